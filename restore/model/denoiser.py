@@ -86,8 +86,12 @@ def _session(path: Path, workers: int) -> Any:
 @functools.lru_cache(maxsize=8)
 def _open(path: Path, edition: tuple[int, int], workers: int) -> Any:
     """`edition` is only part of the cache's key, so that a rewritten file is read again."""
+    # The runtime reads this as it loads, and would otherwise report to its maker.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime
 
+    if os.environ["ORT_DISABLE_TELEMETRY"] == "1":
+        onnxruntime.disable_telemetry_events()  # Windows' tracing ignores the variable.
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = workers
     options.log_severity_level = 4  # Errors come back as exceptions.
