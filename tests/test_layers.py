@@ -21,6 +21,7 @@ LAYERS = [
     "restore.settings",
     "restore.choices",
     "restore.arrays",
+    "restore.extras",
     "vi_solvers",
 ]
 SOURCES = [

@@ -12,6 +12,7 @@ from typing import Any
 
 from restore.batch.pool import DIED
 from restore.batch.task import Reply, Shared, Task, failure, perform
+from restore.extras import install_hint
 
 CONNECT_SECONDS = 4.0
 _MOST_SUBMITTED = 1000
@@ -22,7 +23,7 @@ def connect(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise ImportError("--scheduler needs the extra: pip install 'restore[dask]'") from None
+        raise ImportError(f"--scheduler {install_hint('dask')}") from None
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:

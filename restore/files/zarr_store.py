@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from restore.arrays import Array
+from restore.extras import install_hint
 from restore.files.errors import RefusalError, blaming
 from restore.files.picture import Metadata, Picture
 
@@ -18,7 +19,7 @@ try:
     import dask.callbacks
     import zarr
 except ImportError as error:
-    raise RefusalError("Zarr needs the extra: pip install 'restore[dask]'") from error
+    raise RefusalError(f"Zarr {install_hint('dask')}") from error
 
 _AXES = {"time": "T", "channel": "C", "band": "C", "rgb": "S"} | {a: a.upper() for a in "tczyxs"}
 _NAMES = "_ARRAY_DIMENSIONS"  # xarray's convention for Zarr 2.
