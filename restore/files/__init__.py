@@ -4,7 +4,7 @@ from restore.files.errors import FileError
 from restore.files.formats import FORMATS, format_named, format_of
 from restore.files.images import check_fit, read_image, read_mask, write_image
 from restore.files.output import atomic, check_output, choose_output, free_name, write_file
-from restore.files.picture import MAX_PIXELS, Metadata, Picture
+from restore.files.picture import MAX_PIXELS, Metadata, Optics, Picture
 from restore.files.psf import check_psf_output, read_psf, write_psf
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "MAX_PIXELS",
     "FileError",
     "Metadata",
+    "Optics",
     "Picture",
     "atomic",
     "check_fit",

@@ -9,12 +9,33 @@ from typing import Self
 import numpy as np
 
 from restore.arrays import Array, Mask, Shape
+from restore.files import units
 from restore.files.errors import RefusalError
 
 MAX_PIXELS = 1_000_000_000
 """The most pixels that a file may declare, over all its pages, channels and frames."""
 
 Index = tuple[int | slice, ...]
+
+
+@dataclass(frozen=True)
+class Optics:
+    """What a microscope's file says of its optics. Whatever it does not say is None or empty."""
+
+    modality: str | None = None
+    """``"widefield"`` or ``"confocal"``."""
+    na: float | None = None
+    """The objective's numerical aperture."""
+    immersion: float | None = None
+    """The refractive index of the immersion medium."""
+    sample: float | None = None
+    """The refractive index of the sample."""
+    emission: tuple[float | None, ...] = ()
+    """In nanometres, for each channel along C. A spectral axis is C too."""
+    excitation: tuple[float | None, ...] = ()
+    """In nanometres, for each channel along C."""
+    pinhole: float | None = None
+    """The pinhole's diameter in Airy units."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +58,14 @@ class Metadata:
     """The value that marks a pixel as not measured, as in a GeoTIFF."""
     native: object = None
     """Details that only the format that was read can store."""
+    channel_names: tuple[str, ...] = ()
+    """One for each channel along C, and empty for a channel without a name."""
+    optics: Optics | None = None
+    encoding: str | None = None
+    """``"linear"`` if the values are proportional to light, ``"srgb"`` if they are gamma encoded,
+    and None if the file does not say."""
+    white_level: float | None = None
+    """The value at which the sensor clipped, in the pixels' units."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +141,13 @@ class Picture:
         """The spacing as (z, y, x), if the file gives all three."""
         spacing = self.metadata.spacing
         return tuple(spacing[axis] for axis in "ZYX") if spacing.keys() >= set("ZYX") else None
+
+    @property
+    def voxel_micrometres(self) -> Mapping[str, float]:
+        """The spacing in micrometres along those of Z, Y and X whose unit is known."""
+        spacing, unit = self.metadata.spacing, self.metadata.unit
+        sizes = {axis: units.converted(spacing[axis], unit) for axis in "ZYX" if axis in spacing}
+        return {axis: size for axis, size in sizes.items() if size}
 
     @property
     def depth_axis(self) -> int | None:

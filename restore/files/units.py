@@ -1,0 +1,65 @@
+"""Units of length, as ImageJ, OME and OME-Zarr spell them."""
+
+import math
+
+_METRE_PREFIXES = {
+    "yocto": ("y", -24), "zepto": ("z", -21), "atto": ("a", -18), "femto": ("f", -15),
+    "pico": ("p", -12), "nano": ("n", -9), "micro": ("µ", -6), "milli": ("m", -3),
+    "centi": ("c", -2), "deci": ("d", -1), "": ("", 0), "hecto": ("h", 2), "kilo": ("k", 3),
+    "mega": ("M", 6), "giga": ("G", 9), "tera": ("T", 12), "peta": ("P", 15), "exa": ("E", 18),
+    "zetta": ("Z", 21), "yotta": ("Y", 24),
+}  # fmt: skip
+# OME's symbol: OME-Zarr's name, and the length in micrometres.
+_UNITS = {
+    **{f"{p}m": (f"{name}meter", 10.0 ** (n + 6)) for name, (p, n) in _METRE_PREFIXES.items()},
+    "Å": ("angstrom", 1e-4),
+    "in": ("inch", 25_400.0),
+    "ft": ("foot", 304_800.0),
+    "yd": ("yard", 914_400.0),
+    "mi": ("mile", 1_609_344_000.0),
+    "pc": ("parsec", 3.0856775814913673e22),
+}
+_SYMBOLS = (
+    {name: symbol for symbol, (name, _) in _UNITS.items()}
+    | dict.fromkeys(("um", "μm", "\\u00b5m", "micron"), "µm")
+    | dict.fromkeys(("a", "å", "\\u00c5", "\\u212b", "ångström"), "Å")
+    | {"inche": "in"}
+)
+
+
+def unit_symbol(unit: str | None) -> str | None:
+    """OME's symbol for a unit of length, or None for any other unit, such as ``pixel``."""
+    text = str(unit).strip()
+    if text in _UNITS:
+        return text
+    return _SYMBOLS.get(text.lower().removesuffix("s").replace("metre", "meter"))
+
+
+def unit_name(unit: str | None) -> str | None:
+    """OME-Zarr's name for a unit of length."""
+    symbol = unit_symbol(unit)
+    return _UNITS[symbol][0] if symbol else None
+
+
+def micrometres(unit: str | None) -> float | None:
+    """The length of a unit in micrometres."""
+    symbol = unit_symbol(unit)
+    return _UNITS[symbol][1] if symbol else None
+
+
+def converted(length: float, unit: str | None, target: str | None = "µm") -> float | None:
+    """A length in another unit, or None if the two cannot be compared."""
+    if unit == target:
+        return length
+    size, target_size = micrometres(unit), micrometres(target)
+    # Rounding keeps 300 nm from becoming 0.30000000000000004 µm.
+    return float(f"{length * size / target_size:.14g}") if size and target_size else None
+
+
+def positive(value: object) -> float | None:
+    """A header's figure as a number, or None where it is blank, zero or nonsense."""
+    try:
+        number = float(str(value))
+    except ValueError:
+        return None
+    return number if 0 < number < math.inf else None
