@@ -6,7 +6,8 @@ import pytest
 import vi_solvers as vi
 from vi_solvers import geometry, sets
 
-METHODS = {name: method for name, method in vi.METHODS.items() if name != "primal-dual"}
+NEED_STRUCTURE = ("primal-dual", "half-quadratic")
+METHODS = {name: method for name, method in vi.METHODS.items() if name not in NEED_STRUCTURE}
 
 
 def having(condition):
@@ -14,7 +15,7 @@ def having(condition):
 
 
 def test_the_registry_holds_every_name():
-    assert len(vi.METHODS) == 35
+    assert len(vi.METHODS) == 36
     assert len(having(lambda method: method.starred)) == 10
     assert all(method.source and method.step_rule for method in vi.METHODS.values())
 

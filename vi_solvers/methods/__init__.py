@@ -13,6 +13,7 @@ from vi_solvers.methods import (
     tseng,
 )
 from vi_solvers.methods.base import Maps, Method
+from vi_solvers.methods.half_quadratic import HalfQuadratic, SplitProblem
 from vi_solvers.methods.primal_dual import PrimalDual
 
 _CLASSES: tuple[type[Method], ...] = (
@@ -51,6 +52,7 @@ _CLASSES: tuple[type[Method], ...] = (
     classical.ProjectionContraction,
     malitsky.GoldenRatio,
     malitsky.ForwardReflected,
+    HalfQuadratic,
 )
 
 METHODS: dict[str, type[Method]] = {method.name: method for method in _CLASSES}
@@ -81,4 +83,4 @@ def configure(method: str | Method | type[Method], /, **parameters: Any) -> Meth
     return replace(method, **parameters) if parameters else method
 
 
-__all__ = ["METHODS", "Maps", "Method", "configure"]
+__all__ = ["METHODS", "Maps", "Method", "SplitProblem", "configure"]
