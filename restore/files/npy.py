@@ -27,6 +27,10 @@ def read_array(path: Path, max_pixels: int) -> Array:
 
 
 def write(path: Path, picture: Picture) -> list[str]:
+    samples = np.ascontiguousarray(picture.samples)
     with path.open("wb") as file:
-        np.save(file, np.ascontiguousarray(picture.samples), allow_pickle=False)
+        # `np.save` would not notice a full disk in its last few kilobytes.
+        header = np.lib.format.header_data_from_array_1_0(samples)
+        np.lib.format.write_array_header_1_0(file, header)
+        file.write(samples.data)
     return []

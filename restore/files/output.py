@@ -106,6 +106,10 @@ def atomic(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
             yield draft
             flush(draft)
             publish(draft, Path(path), overwrite=overwrite)
+        except OSError as error:
+            if error.errno is None and draft.is_file():
+                _write_more(draft)
+            raise
         finally:
             remove(draft)
 
@@ -155,6 +159,13 @@ def remove(draft: Path) -> None:
     else:
         with suppress(OSError):
             draft.unlink()
+
+
+def _write_more(draft: Path) -> None:
+    """NumPy reports a short write without its cause. Writing on draws that from the system."""
+    with draft.open("ab") as file:
+        file.write(bytes(2**20))
+    flush(draft)
 
 
 def _beside(path: Path) -> Path:

@@ -2,6 +2,7 @@ import os
 
 import numpy as np
 import pytest
+import tifffile
 
 from restore import files
 from restore.files import FileError
@@ -79,3 +80,20 @@ def test_plain_folder_is_never_replaced_by_a_store(tmp_path):
     (tmp_path / "a.zarr").mkdir()
     with pytest.raises(FileError, match="neither a file nor a Zarr store"):
         files.write_image(tmp_path / "a.zarr", np.zeros((2, 2)), overwrite=True)
+
+
+@pytest.mark.parametrize("name", ["a.npy", "a.tif"])
+@pytest.mark.parametrize("spare", [-20, -100_000])
+def test_short_write_names_its_cause(tmp_path, noise, name, spare):
+    """A limit on the size of files cuts a write short as a full disk does."""
+    resource = pytest.importorskip("resource")
+    tifffile.imwrite(tmp_path / "in.tif", noise((500, 501)))
+    picture = files.read_image(tmp_path / "in.tif")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (picture.pixels.nbytes + spare, limits[1]))
+    try:
+        with pytest.raises(files.FileError, match="file too large"):
+            files.write_image(tmp_path / name, picture)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [path.name for path in tmp_path.iterdir()] == ["in.tif"]

@@ -32,6 +32,7 @@ def write(path: Path, picture: Picture) -> list[str]:
     bigtiff = details[0].bigtiff or (large and kind != "imagej")
     notices: list[str] = []
     directories = _exif_directories(picture, notices)
+    end = 0
 
     with tifffile.TiffWriter(
         path, bigtiff=bigtiff, byteorder="<", imagej=kind == "imagej", ome=False
@@ -49,8 +50,10 @@ def write(path: Path, picture: Picture) -> list[str]:
             if len(stored.page_tags) == len(array):
                 _write_pages(writer, array, stored, options)
             else:
-                writer.write(array, **options)
+                end = sum(writer.write(array, returnoffset=True, **options) or ())
             notices += said
+    if path.stat().st_size < end:  # NumPy does not notice a full disk in its last few kilobytes.
+        raise OSError("the file was cut short")
     if directories or any(stored.bits < 8 and stored.colormap is not None for stored in details):
         with tifffile.TiffFile(path, mode="r+") as tiff:
             _shorten_colormaps(tiff)
