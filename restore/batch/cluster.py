@@ -10,8 +10,9 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from restore.batch.isolated import perform_apart
 from restore.batch.pool import DIED
-from restore.batch.task import Reply, Shared, Task, failure, perform
+from restore.batch.task import Reply, Shared, Task, failure
 from restore.extras import install_hint
 
 CONNECT_SECONDS = 4.0
@@ -64,7 +65,7 @@ def run(
             task = waiting.popleft()
             # Bound, since Dask would look into arguments for its own collections.
             future = client.submit(
-                partial(perform, shared, task), key=f"restore-{secrets.token_hex()}"
+                partial(perform_apart, shared, task), key=f"restore-{secrets.token_hex()}"
             )
             running[future] = task
             future.add_done_callback(finished.put)

@@ -3,14 +3,14 @@
 import hashlib
 import os
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
-from functools import partial
-from pathlib import Path
-from types import CodeType, FunctionType
+from dataclasses import MISSING, Field, fields, is_dataclass
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 
+from restore.batch.behaviour import behaviour_digest, is_library
+from restore.batch.results import Entry
 from restore.files.errors import blaming
 from restore.settings import Settings, is_model_file
 
@@ -35,36 +35,51 @@ def describe(resolved: Settings) -> dict[str, Any]:
     return described
 
 
-def _plain(value: Any, depth: int = 0) -> Any:
-    inner = partial(_plain, depth=depth + 1)
+def given(described: Mapping[str, Any], defaults: Mapping[str, Any] | None = None) -> list[str]:
+    """The names of the settings that differ from `defaults`, or else from today's."""
+    if defaults is None:
+        defaults = {field.name: _plain(_default(field)) for field in fields(Settings)}
+        defaults |= {"format": None, "save_psf": False}
+    return sorted(name for name in described if described[name] != defaults.get(name))
+
+
+def differences(entry: Entry, described: Mapping[str, Any]) -> list[str]:
+    """The settings in which a run differs from the one that made `entry`.
+
+    Only those count that the user gave in either, so a new option or default changes nothing.
+    """
+    before = entry.get("settings", {})
+    names = sorted({*entry["given"], *given(described)})
+    return [n for n in names if before.get(n) != described.get(n) or is_in_doubt(before.get(n))]
+
+
+def is_in_doubt(described: object) -> bool:
+    """Whether a setting holds code that may have changed with no trace in its description."""
+    if isinstance(described, dict):
+        return described.get("sha256", "") is None or any(map(is_in_doubt, described.values()))
+    return isinstance(described, list) and any(map(is_in_doubt, described))
+
+
+def _default(field: Field[Any]) -> object:
+    return field.default if field.default_factory is MISSING else field.default_factory()
+
+
+def _plain(value: Any) -> Any:
     if value is None or isinstance(value, str | int):
         return value
     if isinstance(value, float):
         return value if np.isfinite(value) else str(value)
+    if isinstance(value, np.generic | PurePath):
+        return repr(value)
     if isinstance(value, np.ndarray):
         content = hashlib.sha256(value.tobytes()).hexdigest()
         return {"shape": list(value.shape), "dtype": value.dtype.name, "sha256": content}
-    if depth < 8:  # A function's closure may hold the function itself.
-        if isinstance(value, Mapping):
-            return {str(key): inner(item) for key, item in value.items()}
-        if isinstance(value, list | tuple):
-            return list(map(inner, value))
-        if is_dataclass(value) and not isinstance(value, type):
-            return {
-                type(value).__name__: {f.name: inner(getattr(value, f.name)) for f in fields(value)}
-            }
-        if isinstance(value, partial):
-            return inner([value.func, value.args, value.keywords])
-        if isinstance(value, CodeType):
-            return inner([value.co_code.hex(), value.co_names, value.co_consts])
-        if isinstance(value, FunctionType):
-            cells = [cell.cell_contents for cell in value.__closure__ or ()]
-            used = [value.__globals__.get(name) for name in value.__code__.co_names]
-            constants = [item for item in used if isinstance(item, str | int | float | np.ndarray)]
-            body = inner(
-                [value.__code__, value.__defaults__, value.__kwdefaults__, cells, constants]
-            )
-            content = hashlib.sha256(ascii(body).encode()).hexdigest()
-            return {"function": value.__qualname__, "sha256": content}
-    # Where this shows an address, the files are redone, which is the safe side.
-    return repr(value)
+    if type(value) is dict:
+        return {str(key): _plain(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return list(map(_plain, value))
+    kind = type(value)
+    if is_dataclass(kind) and is_library(kind.__module__):
+        return {kind.__name__: {f.name: _plain(getattr(value, f.name)) for f in fields(kind)}}
+    name = getattr(value, "__qualname__", kind.__qualname__)
+    return {"function": name, "sha256": behaviour_digest(value)}

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
@@ -10,11 +10,11 @@ from typing import Unpack
 
 from restore import api, files, job
 from restore.arrays import Array
-from restore.batch import cluster, pool, scan
-from restore.batch.fingerprint import describe
+from restore.batch import cluster, origin, pool, scan
+from restore.batch.fingerprint import describe, is_in_doubt
 from restore.batch.ledger import Ledger
 from restore.batch.record import open_record
-from restore.batch.results import BatchProgress, BatchResult, Entry
+from restore.batch.results import BatchProgress, BatchResult, Entry, some
 from restore.batch.task import Shared, Task
 from restore.files import FileError
 from restore.files.errors import blaming
@@ -54,7 +54,8 @@ def deblur_folder(
     format
         The outputs' format; by default each input's own.
     overwrite
-        Replace files in `destination` that no batch wrote, or that were changed since.
+        Replace files in `destination` that no batch wrote, that were changed since, or that were
+        made from another folder's files of the same names.
     reference
         A folder of sharp images with the inputs' names, for SNR, PSNR and SSIM.
     save_psf
@@ -94,10 +95,16 @@ def deblur_folder(
         if references:
             inputs += references.root.rglob("*")
         described = describe(resolved) | {"format": format, "save_psf": bool(save_psf)}
-        ledger = Ledger(record, described, inputs, overwrite)
+        ledger = Ledger(record, described, inputs, overwrite, origin.name_of(source, destination))
         formats = {name: format or own for name, own in found.images.items()}
         tasks, done, errors = _plan(source, formats, references, ledger)
         errors |= found.unreadable
+        notices += origin.settle(ledger, source, tasks, done, failing=[*errors])
+        if doubtful := [name for name, value in described.items() if is_in_doubt(value)]:
+            notices.append(
+                f"every run does all files again, since the code given as {' and '.join(doubtful)} "
+                "depends on something that cannot be compared, such as a file"
+            )
 
         meter = _Meter(tasks, len(errors), progress)
         for name in sorted(errors):
@@ -119,7 +126,7 @@ def deblur_folder(
     restored = tuple(entry for entry in entries if entry["status"] == "done")
     failed = tuple(entry for entry in entries if entry["status"] != "done")
     if references and (bare := [e for e in (*restored, *done) if not e["reference_sha256"]]):
-        notices.append(f"no reference, and so no SNR, for {_some(e['input'] for e in bare)}")
+        notices.append(f"no reference, and so no SNR, for {some(e['input'] for e in bare)}")
     seconds = time.perf_counter() - start
     notices = [*psf_notices, *notices]
     return BatchResult(record.path, restored, done, failed, found.skipped, seconds, tuple(notices))
@@ -172,12 +179,7 @@ def _skip_notices(found: scan.Scan) -> list[str]:
         scan.UNSUPPORTED: "images in formats that are not supported were skipped: {}",
     }
     names = {reason: [n for n, why in found.skipped.items() if why == reason] for reason in texts}
-    return [text.format(_some(names[reason])) for reason, text in texts.items() if names[reason]]
-
-
-def _some(names: Iterable[str]) -> str:
-    listed = list(names)
-    return ", ".join(listed[:3]) + (f" and {len(listed) - 3} more" if len(listed) > 3 else "")
+    return [text.format(some(names[reason])) for reason, text in texts.items() if names[reason]]
 
 
 class _Meter:

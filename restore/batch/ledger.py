@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from restore import __version__
-from restore.batch.fingerprint import digest
+from restore.batch.fingerprint import differences, digest, given
 from restore.batch.record import Record
 from restore.batch.results import Entry
 from restore.batch.scan import PSF_SUFFIX
@@ -21,10 +21,15 @@ class Ledger:
     """A file in the output folder is ours if the record holds its digest."""
 
     def __init__(
-        self, record: Record, settings: dict[str, Any], inputs: Iterable[Path], overwrite: bool
+        self,
+        record: Record,
+        settings: dict[str, Any],
+        inputs: Iterable[Path],
+        overwrite: bool,
+        origin: str,
     ) -> None:
         self.record, self.settings, self.overwrite = record, settings, overwrite
-        self.folder = record.path.parent
+        self.folder, self.origin = record.path.parent, origin
         self._inputs = {_identity(path) for path in inputs} - {None}
 
     def is_done(self, task: Task) -> bool:
@@ -32,7 +37,7 @@ class Ledger:
         return bool(
             entry
             and entry["status"] == "done"
-            and entry.get("settings") == self.settings
+            and not differences(entry, self.settings)
             and list(entry["written"]) == self._outputs(task)
             and entry.get("input_sha256") == digest(task.source)
             and entry.get("reference_sha256") == (task.reference and digest(task.reference))
@@ -48,7 +53,7 @@ class Ledger:
                     raise FileError(path, "this is an input, which is never overwritten")
                 if path.is_dir() and not is_zarr(path):
                     raise FileError(path, "a folder is in the way")
-                if os.path.lexists(path) and not (self.overwrite or name in self._ours(task.name)):
+                if os.path.lexists(path) and not (self.overwrite or name in self.ours(task.name)):
                     raise FileError(
                         path, "exists, and is not as this batch wrote it (--overwrite replaces it)"
                     )
@@ -97,13 +102,15 @@ class Ledger:
             "input_sha256": None,
             "reference_sha256": None,
             "written": {},
-            "earlier": self._ours(name),
+            "earlier": self.ours(name),
+            "given": given(self.settings),
+            "folder": self.origin,
         }
 
     def _outputs(self, task: Task) -> list[str]:
         return [task.output, task.output + PSF_SUFFIX][: 1 + self.settings["save_psf"]]
 
-    def _ours(self, name: str) -> dict[str, str]:
+    def ours(self, name: str) -> dict[str, str]:
         """The files that earlier runs made from this input, and that nobody has changed since."""
         entry = self.record.entries.get(name)
         claims = (*entry["earlier"].items(), *entry["written"].items()) if entry else ()

@@ -18,7 +18,7 @@ from typing import Any
 from restore.batch.task import Reply, Shared, Task, failure, perform
 
 DIED = "its worker died more than once, perhaps for lack of memory: try fewer --workers"
-_THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL")
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 
 
 def run(shared: Shared, tasks: Sequence[Task], workers: int) -> Generator[tuple[Task, Reply]]:
@@ -83,7 +83,7 @@ def _serve(shared: Shared, connection: Any) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_follow_parent, daemon=True).start()
     threadpool_limits(1)
-    os.environ.update({f"{name}_NUM_THREADS": "1" for name in _THREAD_VARIABLES})
+    os.environ.update(ONE_THREAD)
     with suppress(EOFError, OSError):
         while True:
             connection.send(perform(shared, connection.recv()))

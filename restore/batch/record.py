@@ -8,21 +8,32 @@ import errno
 import json
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from restore import files
+from restore.batch.fingerprint import given
 from restore.batch.results import Entry
 from restore.files import FileError
 from restore.files.errors import blaming
 from restore.files.output import publish, remove
 
 NAME = "restore-batch.json"
-VERSION = 1
+VERSION = 2
 _FORMAT = "restore-batch"
-_KEYS = {"input": str, "status": str, "written": dict, "earlier": dict}
+_KEYS = {"input": str, "status": str, "written": dict, "earlier": dict, "given": list}
+# Version 1 did not say which settings the user gave. These were its defaults that are not null.
+_FIRST_DEFAULTS = {
+    "psf": "auto", "alg": "primal-dual", "strength": 1.0, "noise_model": "gaussian",
+    "background": 0.0, "boundary": "open", "constraints": [], "params": {}, "linear": False,
+    "psf_raw": False, "psf_recentre": False, "save_psf": False,
+}  # fmt: skip
+_BUSY = "another batch is writing to this folder"
+_held: set[Path] = set()
+_held_lock = threading.Lock()
 
 
 class Record:
@@ -33,12 +44,12 @@ class Record:
         self.journal = self.scratch / "journal"
         self.entries: dict[str, Entry] = {}
 
-    def add(self, entry: Entry) -> None:
+    def add(self, *entries: Entry) -> None:
         with blaming(self.path, "cannot be written"), self.journal.open("ab") as file:
-            file.write(json.dumps(_document([entry]), allow_nan=False).encode() + b"\n")
+            file.write(json.dumps(_document(list(entries)), allow_nan=False).encode() + b"\n")
             file.flush()
             os.fsync(file.fileno())
-        self.entries[entry["input"]] = entry
+        self.entries |= {entry["input"]: entry for entry in entries}
 
     def load(self, overwrite: bool) -> None:
         with blaming(self.path, "cannot be read"):
@@ -74,9 +85,11 @@ class Record:
                 return False
             is_newer = document["version"] > VERSION
             entries = [] if is_newer else document["files"]
+            if document["version"] == 1:
+                entries = list(map(_from_version_1, entries))
             if not all(isinstance(e[key], kind) for e in entries for key, kind in _KEYS.items()):
                 return False
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, AttributeError):
             return False
         if is_newer:
             raise FileError(
@@ -94,7 +107,7 @@ def open_record(folder: Path, overwrite: bool) -> Iterator[Record]:
         if folder.exists() and not folder.is_dir():
             raise FileError(folder, "exists, and is not a folder")
         record.scratch.mkdir(parents=True, exist_ok=True)
-    with _locked(record.scratch / "lock", folder):
+    with _held_by_this_thread(folder), _locked(record.scratch / "lock", folder):
         record.load(overwrite)
         record.fold()
         try:
@@ -106,8 +119,26 @@ def open_record(folder: Path, overwrite: bool) -> Iterator[Record]:
         record.fold()
 
 
+def _from_version_1(entry: Entry) -> Entry:
+    return entry | {"given": given(entry.get("settings", {}), _FIRST_DEFAULTS), "folder": None}
+
+
 def _document(entries: list[Entry]) -> dict[str, Any]:
     return {"format": _FORMAT, "version": VERSION, "files": entries}
+
+
+@contextmanager
+def _held_by_this_thread(folder: Path) -> Iterator[None]:
+    """The system's lock is the process's: a second thread would get it too, and then drop it."""
+    real = folder.resolve()
+    with _held_lock:
+        if real in _held:
+            raise FileError(folder, _BUSY)
+        _held.add(real)
+    try:
+        yield
+    finally:
+        _held.discard(real)
 
 
 @contextmanager
@@ -127,7 +158,10 @@ def _locked(path: Path, folder: Path) -> Iterator[None]:
                 fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError as error:
             if error.errno in (errno.EACCES, errno.EAGAIN):  # Others mean a drive without locks.
-                raise FileError(folder, "another batch is writing to this folder") from None
+                raise FileError(folder, _BUSY) from None
+        # A run that ended just now has deleted the file, and a third may hold a new one.
+        if not (path.exists() and os.path.samestat(path.stat(), os.fstat(file.fileno()))):
+            raise FileError(folder, _BUSY)
         try:
             yield
         finally:

@@ -1,7 +1,7 @@
 """What a batch reports, while it runs and when it ends."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
@@ -63,3 +63,9 @@ class BatchResult:
             "files": files,
             "notices": list(self.notices),
         }
+
+
+def some(names: Iterable[str]) -> str:
+    """The first few names, for a message."""
+    listed = list(names)
+    return ", ".join(listed[:3]) + (f" and {len(listed) - 3} more" if len(listed) > 3 else "")

@@ -36,6 +36,16 @@ def test_lost_worker_and_resuming(tmp_path, put, run, contents):
         assert (len(killed), len(result.restored)) == (1, 24)
         assert contents(tmp_path / "out") == contents(tmp_path / "local")
         assert len(run(scheduler=local.scheduler_address).already_done) == 24
+
+        def deadly(image):
+            os._exit(1)
+
+        client.wait_for_workers(2)
+        alive = client.run(os.getpid)
+        options = {"destination": tmp_path / "other", "glob": "0.png", "constraints": deadly}
+        (failure,) = run(scheduler=local.scheduler_address, **options).failed
+        assert "its worker died" in failure["error"]
+        assert client.run(os.getpid) == alive
     assert len(run().already_done) == 24
 
 

@@ -34,7 +34,7 @@ def test_tree_is_mirrored_and_a_bad_file_stops_nothing(tmp_path, put, run, optio
     expected = restore.deblur(files.read_image(tmp_path / "in/a.png").pixels, **options)
     assert_array_equal(files.read_image(tmp_path / "out/a.png").pixels, expected)
     record = json.loads(result.record.read_text(encoding="utf-8"))
-    assert (record["version"], len(record["files"])) == (1, 7)
+    assert (record["version"], len(record["files"])) == (2, 7)
     assert record["files"][0]["settings"]["psf"] == "gaussian:1"
 
 
@@ -132,7 +132,7 @@ def test_own_output_stays_ours_through_a_failure(tmp_path, put, run):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("[1]", "not a batch record"), ('{"format": "restore-batch", "version": 2}', "newer")],
+    [("[1]", "not a batch record"), ('{"format": "restore-batch", "version": 99}', "newer")],
 )
 def test_foreign_record_is_left_alone(tmp_path, put, run, text, cause):
     put("in/a.png", "out/b.png")

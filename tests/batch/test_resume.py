@@ -6,15 +6,13 @@ import os
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 import pytest
 
 from restore import job
 from restore.batch import ledger, record
-from restore.batch.fingerprint import describe
 from restore.files import png
-from restore.settings import Settings
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs signals and forked workers")
 
@@ -110,8 +108,8 @@ def test_full_disk(tmp_path, run, contents, expected, monkeypatch):
     assert contents(tmp_path / "out") == expected
 
 
-def test_denoiser_functions_are_told_apart_by_what_they_do():
-    def scaling(factor):
-        return describe(Settings(prior=lambda image, sigma: factor * image))
-
-    assert scaling(np.ones(2)) == scaling(np.ones(2)) != scaling(np.zeros(2))
+def test_second_thread_is_kept_out(tmp_path, put, run):
+    put("in/a.png")
+    with record.open_record(tmp_path / "out", overwrite=False), ThreadPoolExecutor() as threads:
+        assert "another batch" in str(threads.submit(run).exception())
+    assert len(run().restored) == 1
