@@ -10,12 +10,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from restore.api import deblur, deblur_detailed
     from restore.batch import BatchResult, deblur_folder
+    from restore.model.blur import Blur
+    from restore.model.grid import Grid
+    from restore.model.priors import Prior
     from restore.results import Progress, Restoration
     from restore.settings import Settings, Support
 
 __version__ = "0.1.0"
 __all__ = [
     "BatchResult",
+    "Blur",
+    "Grid",
+    "Prior",
     "Progress",
     "Restoration",
     "Settings",
@@ -28,6 +34,9 @@ __all__ = [
 # Imported on first use, so that the command line starts without NumPy.
 _HOMES = {
     "BatchResult": "batch",
+    "Blur": "model.blur",
+    "Grid": "model.grid",
+    "Prior": "model.priors",
     "Progress": "results",
     "Restoration": "results",
     "Settings": "settings",

@@ -3,28 +3,31 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from restore.arrays import Array
 from restore.choices import PSF_FORMS
+from restore.estimate.blur import given_blur
+from restore.estimate.prior import choose_prior
 from restore.model import constraints as constraint_names
 from restore.model import psf as psfs
-from restore.pipeline.recipe import choose_recipe
+from restore.model.blur import Blur
 from restore.pipeline.run import restore_array
+from restore.pipeline.solver import choose_method
 from restore.results import Callback, Restoration
-from restore.settings import Constraint, Options, PathLike, Settings, Support
+from restore.settings import OPTIONS, Constraint, PathLike, Settings, Support
 
 
 def deblur(
     image: ArrayLike,
-    psf: PathLike | ArrayLike = "auto",
+    psf: PathLike | ArrayLike | Blur = "auto",
     *,
     channel_axis: int | None = None,
     mask: ArrayLike | None = None,
     callback: Callback | None = None,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> Array:
     """Remove the blur from an image.
 
@@ -35,7 +38,7 @@ def deblur(
     ----------
     image : NumPy or Dask array
         Integers or floats of any range. NaN and infinite pixels are filled in.
-    psf : array, file or spec
+    psf : array, file, spec or Blur
         A convolution kernel centred at index ``n // 2``, of any sum, or a spec such as
         ``"gaussian:2"``, ``"disk:4"`` or ``"motion:length=15,angle=30"``. ``"auto"`` and
         ``"auto:shake"`` estimate it. It acts on the last axes that are not channels, and the
@@ -72,16 +75,16 @@ def deblur(
 
 def deblur_detailed(
     image: ArrayLike,
-    psf: PathLike | ArrayLike = "auto",
+    psf: PathLike | ArrayLike | Blur = "auto",
     *,
     channel_axis: int | None = None,
     mask: ArrayLike | None = None,
     callback: Callback | None = None,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> Restoration:
     """`deblur`, returning the image with the PSF, weight, noise level, status and history."""
-    if unknown := sorted(set(options) - set(Options.__annotations__)):
-        known = ", ".join(Options.__annotations__)
+    if unknown := sorted(set(options) - set(OPTIONS)):
+        known = ", ".join(OPTIONS)
         raise TypeError(f"unknown option {unknown[0]!r}: choose from {known}")
     given: Any = psf
     return run(
@@ -109,30 +112,31 @@ def resolve(settings: Settings) -> tuple[Settings, tuple[str, ...]]:
 
     Returns settings that name no such file, and notices for the user.
     """
-    psf, notices, ndim = settings.psf, tuple[str, ...](), 2
+    psf, notices = settings.psf, tuple[str, ...]()
     if path := psf_file(settings):
         if not (Path(path).suffix[1:2].isalpha() or os.path.lexists(path)):
             raise ValueError(f"unknown PSF {path!r}: give an array, a file or one of: {PSF_FORMS}")
         from restore.files import read_psf
 
         psf, notices = read_psf(path, settings.psf_raw, settings.psf_recentre)
-    if not isinstance(psf, str):
-        given: Any = psf
-        ndim = psfs.normalised(given).ndim
-    elif psfs.is_automatic(psf):
-        from restore.estimate.blind import parse_request
-
-        parse_request(psf.strip().lower())
-    else:
-        ndim = psfs.from_spec(psf).ndim
-
+    elif settings.psf_raw or settings.psf_recentre:
+        notices = ("psf_raw and psf_recentre are not used: they act on a measured PSF.",)
     constraints = tuple(map(_with_mask_loaded, settings.constraint_list))
-    recipe = choose_recipe(settings, constraint_names.parse(constraints), ndim)
-    if recipe.uses_denoiser and settings.prior not in (None, "learned"):
-        from restore.model import denoiser
+    loaded = replace(settings, psf=psf, constraints=constraints)
+    method_name(loaded)
+    return loaded, notices
 
-        denoiser.load(settings.prior or "learned")
-    return replace(settings, psf=psf, constraints=constraints), notices
+
+def method_name(loaded: Settings) -> str:
+    """The method that resolved settings run, or a ValueError if they cannot run together."""
+    prior, _ = choose_prior(loaded, psf_axes(loaded), loaded.noise_model)
+    return choose_method(prior, constraint_names.parse(loaded.constraint_list), loaded)[0].name
+
+
+def psf_axes(loaded: Settings) -> int:
+    """How many axes the blur of resolved settings acts on."""
+    blur = given_blur(loaded.psf)
+    return 2 if blur is None else blur.kernel.ndim
 
 
 def psf_file(settings: Settings) -> str | None:

@@ -1,4 +1,4 @@
-"""Type names for the arrays that every layer passes around."""
+"""Type names and indexing for the arrays that every layer passes around."""
 
 from typing import Any, TypeAlias
 
@@ -8,3 +8,9 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[np.bool_]
 Shape: TypeAlias = tuple[int, ...]
+
+
+def reflected(places: Array, length: int) -> Array:
+    """The index on an axis of that length that each place, however far outside, mirrors."""
+    indices: Array = np.minimum(places % (2 * length), (-1 - places) % (2 * length))
+    return indices

@@ -2,7 +2,14 @@
 
 from collections.abc import Collection
 
-PRIORS = ("learned", "tv", "wavelet", "l1", "none")
+PRIORS = {
+    "learned": "learned:DenoiserPrior",
+    "tv": "tv:TotalVariation",
+    "wavelet": "wavelet:Wavelet",
+    "l1": "l1:L1",
+    "none": "l1:Flat",
+}
+"""Each prior's module in `restore.model.priors`, and its class."""
 BOUNDARIES = ("open", "periodic", "reflect")
 NOISE_MODELS = ("gaussian", "poisson")
 GEOMETRIES = ("fourier", "euclidean", "kl", "itakura-saito", "fermi-dirac", "lp:P")

@@ -1,10 +1,21 @@
 """What a restoration reports, while it runs and when it ends."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from restore.arrays import Array
+from vi_solvers import Status
+
+COMPLETED, UNCHANGED, DEFERRED = "completed", "unchanged", "deferred"
+DIVERGED = (Status.NOT_FINITE, "undefined outside the set")
+_SEVERITY = {UNCHANGED: 0, DEFERRED: 1, COMPLETED: 2, Status.CONVERGED: 2, Status.STOPPED: 4}
+_SEVERITY |= dict.fromkeys(DIVERGED, 5)
+
+
+def worst_status(statuses: Iterable[str]) -> str:
+    """The one that most needs the user's attention."""
+    return max(statuses, key=lambda status: _SEVERITY.get(status, 3))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +49,7 @@ class Restoration:
     psf_spec: str
     """A spec that rebuilds `psf`, or the file's name, or "array"."""
     alg: str
+    """The method that ran."""
     prior: str
     geometry: str
     weight: float
@@ -52,3 +64,6 @@ class Restoration:
     """The residual after each iteration (the largest of all parts)."""
     seconds: float
     notices: tuple[str, ...]
+    noise_model: str = "gaussian"
+    late_notices: Callable[[], tuple[str, ...]] = field(default=tuple, repr=False)
+    """For a Dask array: call it, once this process has computed the image, for what that showed."""

@@ -1,35 +1,39 @@
-"""The one settings object that the library, the CLI and batch share."""
+"""Every option, declared once. The library, the command line and the batch record follow this."""
 
-import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, TypeAlias, TypedDict
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, TypedDict
 
-import vi_solvers as vi
 from restore import choices
-from restore.arrays import Array, Mask
 from restore.choices import require_choice
+from restore.options import EVERYDAY, MICROSCOPY, SOLVER, Option
+
+if TYPE_CHECKING:
+    from restore.arrays import Array, Mask
+    from restore.model.blur import Blur
+    from restore.model.priors import Prior
 
 PathLike: TypeAlias = str | os.PathLike[str]
-DenoiserFunction: TypeAlias = Callable[[Array, float], Array]
+DenoiserFunction: TypeAlias = Callable[["Array", float], "Array"]
 
 
 @dataclass(frozen=True, eq=False)
 class Support:
     """The constraint that the image is zero wherever `mask` is false."""
 
-    mask: Mask
+    mask: "Mask"
 
 
-Constraint: TypeAlias = str | Support | Callable[[Array], Array]
+Constraint: TypeAlias = str | Support | Callable[["Array"], "Array"]
+_SPACING = Option(MICROSCOPY, "", float, least=1e-30)
 
 
 class Options(TypedDict, total=False):
     """The fields of `Settings`, as the keywords of `restore.deblur`."""
 
-    alg: str
-    prior: PathLike | DenoiserFunction | None
+    alg: str | None
+    prior: Any
     weight: float | None
     strength: float
     noise: float | None
@@ -39,7 +43,7 @@ class Options(TypedDict, total=False):
     geometry: str | None
     constraints: Sequence[Constraint] | Constraint
     params: Mapping[str, Any]
-    linear: bool
+    linear: bool | None
     voxel_size: Sequence[float] | None
     max_iter: int | None
     tol: float | None
@@ -49,110 +53,112 @@ class Options(TypedDict, total=False):
     psf_recentre: bool
 
 
+# fmt: off
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """How to restore. None means "choose for me". A bad value raises a ValueError at once."""
+    """How to restore: the keywords of `restore.deblur`, as one frozen and validated object.
 
-    psf: PathLike | Array = "auto"
-    """An array, a file, or a spec such as ``gaussian:2``."""
-    alg: str = choices.DEFAULT_ALG
-    """A name in ``vi_solvers.METHODS``."""
-    prior: PathLike | DenoiserFunction | None = None
-    """A name in `choices.PRIORS`, an ``.onnx`` file, or a denoiser ``f(image, sigma)``."""
-    weight: float | None = None
-    """The prior's weight λ, for intensities scaled to [0, 1]."""
-    strength: float = 1.0
-    """Scales the automatic weight: more is smoother, less is sharper and noisier."""
-    noise: float | None = None
-    """The noise's standard deviation, for intensities scaled to [0, 1]."""
-    noise_model: str = "gaussian"
-    background: float = 0.0
-    """A constant level under the signal, in the image's own units, for Poisson noise."""
-    boundary: str = "open"
-    geometry: str | None = None
-    constraints: Sequence[Constraint] | Constraint = ()
-    """Kept as a tuple."""
-    params: Mapping[str, Any] = field(default_factory=dict)
-    """The method's own parameters, by name."""
-    linear: bool = False
-    """Take the image as sRGB, and deblur it in linear light."""
-    voxel_size: Sequence[float] | None = None
-    """The spacing along each spatial axis, such as (z, y, x), in any one unit."""
-    max_iter: int | None = None
-    tol: float | None = None
-    tile: int | None = None
-    """The side of a tile in pixels; 0 never tiles."""
-    workers: int | None = None
-    """Threads; all cores by default."""
-    psf_raw: bool = False
-    """Use a PSF file as it is: remove no offset and trim no margin."""
-    psf_recentre: bool = False
-    """Move a PSF file's centre of mass to its centre."""
+    None means "choose for me". A bad value raises a ValueError at once. ``restore deblur --help``
+    describes each field. Beyond what it shows, `psf` takes an array or a `Blur`; `prior` a `Prior`
+    or a denoiser ``f(image, sigma)``; and `constraints` a `Support` or a projection.
+
+    Examples
+    --------
+    >>> Settings("disk:3", strength="2").given()
+    {'psf': 'disk:3', 'strength': 2.0}
+    """
+
+    psf: Annotated["PathLike | Array | Blur", Option(
+        EVERYDAY, f"The blur: a file, or one of {choices.PSF_FORMS}.", metavar="SPEC")] = "auto"
+    alg: Annotated[str | None, Option(
+        SOLVER, "The method; `restore algorithms` lists them. Default: the prior's own.")] = None
+    prior: Annotated["PathLike | Prior | DenoiserFunction | None", Option(
+        EVERYDAY, "What images look like", choices=(*choices.PRIORS, "FILE.onnx"), is_open=True)
+    ] = None
+    weight: Annotated[float | None, Option(
+        SOLVER, "The prior's weight. Default: from the noise.", float, most=1e9)] = None
+    strength: Annotated[float, Option(
+        EVERYDAY, "Scales the automatic weight: over 1 is smoother, under 1 sharper.", float,
+        least=1e-3, most=1e6)] = 1.0
+    noise: Annotated[float | None, Option(
+        EVERYDAY, "The noise's standard deviation, with white as 1.", float, most=1e6)] = None
+    noise_model: Annotated[str, Option(
+        MICROSCOPY, "The kind of noise", choices=choices.NOISE_MODELS)] = "gaussian"
+    background: Annotated[float, Option(
+        MICROSCOPY, "The level under a Poisson signal, in image units.", float)] = 0.0
+    boundary: Annotated[str, Option(
+        SOLVER, "What lies beyond the edge", choices=choices.BOUNDARIES)] = "open"
+    geometry: Annotated[str | None, Option(
+        SOLVER, "The method's geometry", choices=choices.GEOMETRIES, is_open=True)] = None
+    constraints: Annotated[Sequence[Constraint] | Constraint, Option(
+        SOLVER, "What the result must satisfy", list, choices=choices.CONSTRAINTS, is_open=True,
+        flag="--constraint")] = ()
+    params: Annotated[Mapping[str, Any], Option(
+        SOLVER, "A parameter of the method.", list, "NAME=VALUE", flag="--param")
+    ] = field(default_factory=dict)
+    linear: Annotated[bool | None, Option(
+        EVERYDAY, "Take the image as sRGB, and work in linear light.", bool)] = None
+    voxel_size: Annotated[Sequence[float] | None, Option(
+        MICROSCOPY, "A stack's spacing. Default: the file's.", metavar="ZxYxX")] = None
+    max_iter: Annotated[int | None, Option(SOLVER, "The most iterations.", int, least=1)] = None
+    tol: Annotated[float | None, Option(SOLVER, "Stop at this residual.", float)] = None
+    tile: Annotated[int | None, Option(
+        SOLVER, "A tile's side in pixels; 0 never tiles. Default: automatic.", int)] = None
+    workers: Annotated[int | None, Option(
+        EVERYDAY, "How many cores to use. Default: all.", int, least=1, most=1024)] = None
+    psf_raw: Annotated[bool, Option(
+        MICROSCOPY, "Use a measured PSF as it is: remove no offset, trim no margin.", bool)] = False
+    psf_recentre: Annotated[bool, Option(
+        MICROSCOPY, "Move a measured PSF's centre of mass to its centre.", bool)] = False
+    # fmt: on
 
     def __post_init__(self) -> None:
-        require_choice("alg", self.alg, vi.METHODS)
-        require_choice("noise model", self.noise_model, choices.NOISE_MODELS)
-        require_choice("boundary", self.boundary, choices.BOUNDARIES)
-        if not (self.prior is None or callable(self.prior) or is_model_file(self.prior)):
-            require_choice("prior", self.prior, (*choices.PRIORS, "FILE.onnx"))
-        if self.geometry is not None and not str(self.geometry).startswith("lp:"):
-            require_choice("geometry", self.geometry, choices.GEOMETRIES)
-
-        for name in ("weight", "noise", "tol", "background"):
-            self._check_number(name, float, least=0)
-        self._check_number("strength", float, least=1e-3)
-        self._check_number("max_iter", int, least=1)
-        self._check_number("tile", int, least=0)
         self._set("workers", None if self.workers == -1 else self.workers)
-        self._check_number("workers", int, least=1)
-        for name in ("linear", "psf_raw", "psf_recentre"):
-            if getattr(self, name) not in (True, False):
-                raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}")
+        for declared in fields(Settings):
+            name, value = declared.name, getattr(self, declared.name)
+            if value is not None or declared.default is not None:
+                self._set(name, OPTIONS[name].read(name, value))
+        self._check_names()
         if self.voxel_size is not None:
             if isinstance(self.voxel_size, str) or not isinstance(self.voxel_size, Iterable):
                 raise ValueError(
                     f"voxel_size needs a number for each axis, not {self.voxel_size!r}"
                 )
-            sizes = tuple(_number("voxel_size", v, float, 1e-30) for v in self.voxel_size)
-            self._set("voxel_size", sizes)
-
-        self._set("constraints", _as_tuple(self.constraints))
+            self._set("voxel_size", tuple(_SPACING.read("voxel_size", v) for v in self.voxel_size))
+        self._set("constraints", self.constraint_list)
         self._set("params", dict(self.params or {}))
         if self.background and self.noise_model != "poisson":
             raise ValueError("background goes with the poisson noise model")
 
     @property
     def constraint_list(self) -> tuple[Constraint, ...]:
-        return _as_tuple(self.constraints)
+        given = () if self.constraints is None else self.constraints
+        is_one = isinstance(given, str) or not isinstance(given, Sequence)
+        return (given,) if is_one else tuple(given)  # type: ignore[return-value, arg-type]
+
+    def given(self) -> dict[str, Any]:
+        """The fields that differ from their defaults."""
+        pairs = ((name, getattr(self, name), value) for name, value in vars(Settings()).items())
+        return {k: v for k, v, usual in pairs if type(v) is not type(usual) or v != usual}
+
+    def _check_names(self) -> None:
+        import vi_solvers as vi
+
+        if self.alg is not None:
+            require_choice("alg", self.alg, vi.METHODS)
+        if isinstance(self.prior, str | os.PathLike) and not is_model_file(self.prior):
+            require_choice("prior", self.prior, OPTIONS["prior"].choices)
+        if self.geometry is not None and not str(self.geometry).startswith("lp:"):
+            require_choice("geometry", self.geometry, choices.GEOMETRIES)
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
-    def _check_number(self, name: str, kind: type, least: float) -> None:
-        value = getattr(self, name)
-        if value is not None or name in ("strength", "background"):
-            self._set(name, _number(name, value, kind, least))
+
+OPTIONS: dict[str, Option] = {
+    name: hint.__metadata__[0] for name, hint in Settings.__annotations__.items()
+}
 
 
 def is_model_file(prior: object) -> bool:
     return isinstance(prior, str | os.PathLike) and os.fspath(prior).lower().endswith(".onnx")
-
-
-def _number(name: str, value: Any, kind: type, least: float) -> Any:
-    """Numbers may come as text, from a command line or a configuration file."""
-    try:
-        number = float(value)
-    except (TypeError, ValueError):
-        number = math.nan
-    if not least <= number < math.inf or kind(number) != number:
-        noun = "whole number" if kind is int else "finite number"
-        raise ValueError(f"{name} must be a {noun} of at least {least:g}, not {value!r}")
-    return kind(number)
-
-
-def _as_tuple(constraints: Sequence[Constraint] | Constraint | None) -> tuple[Constraint, ...]:
-    if constraints is None:
-        return ()
-    if isinstance(constraints, str) or not isinstance(constraints, Sequence):
-        return (constraints,)
-    return tuple(constraints)

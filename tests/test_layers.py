@@ -1,6 +1,7 @@
 """Imports run downward only."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -11,14 +12,18 @@ LAYERS = [
     "restore.cli",
     "restore.batch",
     "restore.job",
+    "restore.planes",
     "restore.evaluate",
     "restore.api",
     "restore.files",
     "restore.pipeline",
     "restore.estimate",
     "restore.model",
+    "restore.source",
+    "restore.summary",
     "restore.results",
     "restore.settings",
+    "restore.options",
     "restore.choices",
     "restore.arrays",
     "restore.extras",
@@ -37,7 +42,9 @@ def depth(module):
 
 
 def imported(path):
-    for node in ast.walk(ast.parse((ROOT / path).read_text("utf-8"))):
+    """What a module imports when it loads or runs. Names for annotations alone do not count."""
+    text = re.sub(r"if TYPE_CHECKING:\n(    .*\n)+", "", (ROOT / path).read_text("utf-8"))
+    for node in ast.walk(ast.parse(text)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from restore import __version__
-from restore.cli import algorithms, batch, blur, compare, deblur, errors, terminal
+from restore.cli import algorithms, batch, blur, compare, deblur, errors, options, terminal
 
 # Rich would take longer to import than all the rest of `--help`, so help is plain text.
 app = typer.Typer(
@@ -18,7 +18,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _command in (deblur.deblur, batch.batch, blur.blur, compare.compare, algorithms.algorithms):
-    app.command()(_command)
+    app.command(cls=options.GroupedHelp)(_command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,13 +1,11 @@
 """`restore batch`: restore a whole folder."""
 
 import sys
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from restore import choices
 from restore.cli import options, terminal
 from restore.cli.errors import FAILED, usage_errors
 from restore.cli.options import Reporting, Restoring, with_groups
@@ -29,7 +27,6 @@ def batch(
         Option("--glob", metavar="PATTERN", help="Take only names such as '*.tif'. Repeatable."),
     ] = None,
     restoring: Restoring,
-    alg: options.Alg = choices.DEFAULT_ALG,
     reference: Annotated[
         Path | None,
         Option("--reference", metavar="DIR", help="Sharp images of the same names, for SNR."),
@@ -50,11 +47,11 @@ def batch(
     from restore import api, files
     from restore.batch import deblur_folder
 
-    settings = restoring.settings(alg)
+    settings = restoring.settings()
     with usage_errors():
         api.resolve(settings)
         format = format and files.format_named(format)
-    keywords: dict[str, Any] = {f.name: getattr(settings, f.name) for f in fields(settings)}
+    keywords: dict[str, Any] = settings.given()
     keywords |= options.pixel_limit(max_pixels)
     said: set[str] = set()
 

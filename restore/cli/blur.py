@@ -7,6 +7,8 @@ from typer import Argument
 from restore.cli import options, terminal
 from restore.cli.options import Reporting, Restoring, Saving, with_groups
 
+_DEGRADING = "psf psf_raw psf_recentre noise noise_model background boundary linear"
+
 
 @with_groups
 def blur(
@@ -14,15 +16,8 @@ def blur(
         str, Argument(metavar="IMAGE", help="A sharp image, or a sample such as cameraman.png.")
     ],
     saving: Saving,
+    restoring: Annotated[Restoring, _DEGRADING.split()],
     *,
-    psf: options.Psf = None,
-    psf_raw: options.PsfRaw = False,
-    psf_recentre: options.PsfRecentre = False,
-    noise: options.Noise = None,
-    noise_model: options.NoiseModel = None,
-    background: options.Background = None,
-    boundary: options.Boundary = None,
-    linear: options.Linear = False,
     seed: options.Seed = None,
     reporting: Reporting,
 ) -> None:
@@ -31,16 +26,7 @@ def blur(
     from restore.evaluate.simulate import blur_file
     from restore.job import input_files
 
-    settings = Restoring(
-        psf=psf,
-        psf_raw=psf_raw,
-        psf_recentre=psf_recentre,
-        noise=noise,
-        noise_model=noise_model,
-        background=background,
-        boundary=boundary,
-        linear=linear,
-    ).for_simulation(boundary="open")
+    settings = restoring.for_simulation(boundary="open")
     source, output, keywords = saving.arguments(image)
     inputs = input_files(settings)
     summary = blur_file(source, output, settings, seed=seed or 0, inputs=inputs, **keywords)

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -11,9 +11,7 @@ from restore.cli import options, terminal
 from restore.cli.errors import UsageError, usage_errors
 from restore.cli.options import Reporting, Restoring, with_groups
 from restore.evaluate.samples import sample_named, samples
-
-if TYPE_CHECKING:
-    from restore.settings import Settings
+from restore.settings import OPTIONS, Settings
 
 
 @with_groups
@@ -34,7 +32,7 @@ def compare(
         Option("--max-seconds", metavar="X", help="The most time for one method on one image."),
     ] = None,
     *,
-    restoring: Restoring,
+    restoring: Annotated[Restoring, [name for name in OPTIONS if name != "alg"]],
     seed: options.Seed = None,
     overwrite: options.Overwrite = False,
     max_pixels: options.MaxPixels = None,
@@ -42,7 +40,7 @@ def compare(
 ) -> None:
     """Rank methods by SNR. Each restores the same blurred copies of sharp images."""
     from restore import files
-    from restore.evaluate.compare import method_names
+    from restore.evaluate.compare import as_they_run, method_names
     from restore.evaluate.study import Study
     from restore.job import input_files
 
@@ -52,6 +50,7 @@ def compare(
     with usage_errors():
         algs = method_names(",".join(alg) if alg else None)
         _require_a_method(settings, algs)
+        algs = as_they_run(settings, algs)
     study = Study(
         _named(images) if images else samples(),
         algs,
@@ -71,7 +70,7 @@ def compare(
         raise ValueError(f"no method gave an image: {(methods or record['results'])[0]['detail']}")
 
 
-def _require_a_method(settings: "Settings", algs: list[str]) -> None:
+def _require_a_method(settings: Settings, algs: list[str]) -> None:
     """A method that refuses the settings gets a row that says so, unless all of them do."""
     from restore.evaluate.baselines import BASELINES
     from restore.evaluate.compare import refusal

@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from restore import choices
 from restore.cli import options, terminal
 from restore.cli.errors import UsageError, usage_errors
 from restore.cli.options import Reporting, Restoring, Saving, with_groups
 from restore.evaluate.samples import sample_named
+from restore.settings import Settings
 
 
 @with_groups
@@ -20,7 +20,6 @@ def deblur(
     saving: Saving,
     restoring: Restoring,
     *,
-    alg: options.Alg = choices.DEFAULT_ALG,
     save_psf: Annotated[
         Path | None, Option("--save-psf", metavar="FILE", help="Save the PSF that was used.")
     ] = None,
@@ -36,8 +35,7 @@ def deblur(
 ) -> None:
     """Deblur an image. With no --psf, the blur is estimated."""
     from restore import api, job
-    from restore.results import Progress
-    from vi_solvers import Status
+    from restore.results import DIVERGED, Progress
 
     sample = sample_named(image)
     simulate = simulate or sample is not None
@@ -45,7 +43,7 @@ def deblur(
         raise UsageError(f"{image} is taken as sharp in a simulation, so it needs no --reference")
     if not simulate and seed is not None:
         raise UsageError("--seed goes with --simulate")
-    settings = restoring.for_simulation(alg) if simulate else restoring.settings(alg)
+    settings = restoring.for_simulation() if simulate else restoring.settings()
     with usage_errors():
         api.resolve(settings)
     source, output, keywords = saving.arguments(image)
@@ -71,26 +69,28 @@ def deblur(
     if sample:
         summary["input"] = image
         summary["notices"].insert(0, f"there is no file {image} here, so the sample was used")
-    terminal.report(reporting, summary, lambda: _show(summary, restoring))
-    if summary["status"] == Status.NOT_FINITE:
-        raise ValueError(f"{alg} diverged, and the output is its last finite estimate")
+    terminal.report(reporting, summary, lambda: _show(summary, settings))
+    if summary["status"] in DIVERGED:
+        raise ValueError(f"{summary['alg']} diverged, and the output is its last finite estimate")
 
 
-def _show(summary: dict[str, Any], given: Restoring) -> None:
+def _show(summary: dict[str, Any], given: Settings) -> None:
     from restore.evaluate.degrade import described
 
     lines: dict[str, object] = {"input": summary["input"]}
     if "simulation" in summary:
         lines["simulated"] = described(summary["simulation"])
     else:
-        is_estimated = (given.psf or "auto").lower().startswith("auto")
+        is_estimated = str(given.psf).lower().startswith("auto")
         lines["psf"] = summary["psf"] + " (estimated)" * is_estimated
         noise = f"{summary['noise']:.3g}" + " (estimated)" * (given.noise is None)
-        lines["assumed"] = f"{given.boundary or 'open'} boundary, noise {noise}"
+        lines["assumed"] = (
+            f"{given.boundary} boundary, {summary['noise_model'].title()} noise {noise}"
+        )
     if summary["status"] == "unchanged":
         lines["result"] = "unchanged"
     else:
-        has_weight = summary["prior"] in ("tv", "wavelet", "l1")
+        has_weight = summary["weight"] > 0 and summary["alg"] != "half-quadratic"
         lines["prior"] = summary["prior"] + f", weight {summary['weight']:.3g}" * has_weight
         lines["method"] = f"{summary['alg']}, {summary['geometry']} geometry"
         count = summary["iterations"]

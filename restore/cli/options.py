@@ -1,4 +1,4 @@
-"""The options that several commands share, each defined once.
+"""The options that several commands share. Those of `Settings` are made from its fields.
 
 A command takes a whole group as one parameter, and `with_groups` spreads it for Typer::
 
@@ -11,66 +11,22 @@ import functools
 import inspect
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, is_dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any, get_args
 
 from typer import Option
+from typer.core import TyperCommand
 
-from restore import choices
 from restore.cli.errors import UsageError, usage_errors
 from restore.evaluate.samples import sample_named
+from restore.options import EVERYDAY, MICROSCOPY, SOLVER
+from restore.settings import OPTIONS, Settings
 
-if TYPE_CHECKING:
-    from restore.settings import Settings
-
-
-def _choice(name: str, purpose: str, names: tuple[str, ...], default: str = "") -> Any:
-    text = f"{purpose}: {', '.join(names)}."
-    return Option(name, metavar="NAME", help=f"{text} {default}".strip())
-
-
-def _number(name: str, text: str) -> Any:
-    return Option(name, metavar="X", help=text, show_default=False)
-
-
-def _count(name: str, text: str) -> Any:
-    return Option(name, metavar="N", help=text, show_default=False)
-
-
-Psf = Annotated[
-    str | None,
-    Option("--psf", metavar="SPEC", help=f"The blur: a file, or one of {choices.PSF_FORMS}."),
-]
-PsfRaw = Annotated[
-    bool, Option("--psf-raw", help="Use a PSF file as it is: remove no offset, trim no margin.")
-]
-PsfRecentre = Annotated[
-    bool, Option("--psf-recentre", help="Move a PSF file's centre of mass to its centre.")
-]
-Boundary = Annotated[
-    str | None, _choice("--boundary", "What lies beyond the edge", choices.BOUNDARIES)
-]
-Noise = Annotated[
-    float | None, _number("--noise", "The noise's standard deviation, with white as 1.")
-]
-Alg = Annotated[
-    str, Option("--alg", metavar="NAME", help="The method; `restore algorithms` lists them.")
-]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on stdout.")]
-NoiseModel = Annotated[
-    str | None, _choice("--noise-model", "The kind of noise", choices.NOISE_MODELS)
-]
-Background = Annotated[
-    float | None, _number("--background", "The level under a Poisson signal, in image units.")
-]
-Linear = Annotated[
-    bool, Option("--linear", help="Take the image as sRGB, and work in linear light.")
-]
 Seed = Annotated[
     int | None, Option("--seed", metavar="N", min=0, help="The simulated noise's seed. Default: 0.")
 ]
-Workers = Annotated[int | None, _count("--workers", "How many cores to use. Default: all.")]
 Output = Annotated[
     str | None,
     Option("-o", "--output", metavar="FILE", help="Default: a free name made from the input's."),
@@ -82,74 +38,72 @@ Format = Annotated[
 Overwrite = Annotated[
     bool, Option("--overwrite", help="Replace outputs that exist. An input is never replaced.")
 ]
-MaxPixels = Annotated[float | None, _number("--max-pixels", "Refuse a larger image. Default: 1e9.")]
+MaxPixels = Annotated[
+    float | None, Option("--max-pixels", metavar="X", help="Refuse a larger image. Default: 1e9.")
+]
 
 
-@dataclass(frozen=True)
 class Restoring:
-    """Every field of `Settings` but `alg`, which `compare` reads as a list. None is "not given"."""
+    """The fields of `Settings` that a command line gave.
 
-    psf: Psf = None
-    psf_raw: PsfRaw = False
-    psf_recentre: PsfRecentre = False
-    strength: Annotated[
-        float | None,
-        _number("--strength", "Scales the automatic weight: over 1 is smoother, under 1 sharper."),
-    ] = None
-    prior: Annotated[
-        str | None, _choice("--prior", "What images look like", (*choices.PRIORS, "FILE.onnx"))
-    ] = None
-    weight: Annotated[
-        float | None, _number("--weight", "The prior's weight. Default: from the noise.")
-    ] = None
-    noise: Noise = None
-    noise_model: NoiseModel = None
-    background: Background = None
-    boundary: Boundary = None
-    linear: Linear = False
-    voxel_size: Annotated[
-        str | None,
-        Option("--voxel-size", metavar="ZxYxX", help="A stack's spacing. Default: the file's."),
-    ] = None
-    constraints: Annotated[
-        list[str] | None,
-        _choice("--constraint", "What the result must satisfy", choices.CONSTRAINTS, "Repeatable."),
-    ] = None
-    geometry: Annotated[
-        str | None, _choice("--geometry", "The method's geometry", choices.GEOMETRIES)
-    ] = None
-    params: Annotated[
-        list[str] | None,
-        Option("--param", metavar="NAME=VALUE", help="A parameter of the method. Repeatable."),
-    ] = None
-    max_iter: Annotated[int | None, _count("--max-iter", "The most iterations.")] = None
-    tol: Annotated[float | None, _number("--tol", "Stop at this residual.")] = None
-    tile: Annotated[
-        int | None, _count("--tile", "A tile's side in pixels; 0 never tiles. Default: automatic.")
-    ] = None
-    workers: Workers = None
+    A command takes them all, or as ``Annotated[Restoring, names]`` only those.
+    """
 
-    def settings(self, alg: str = choices.DEFAULT_ALG, **defaults: Any) -> "Settings":
+    def __init__(self, **values: Any) -> None:
+        self.given = {name: value for name, value in values.items() if value is not None}
+
+    def settings(self, **defaults: Any) -> Settings:
         """The validated settings, with `defaults` for options not given, or a `UsageError`."""
-        from restore.settings import Settings
-
-        given = {f.name: v for f in fields(self) if (v := getattr(self, f.name)) is not None}
-        if self.params is not None:
-            given["params"] = _named_values(self.params)
-        if self.voxel_size is not None:
-            given["voxel_size"] = re.split("[x×,]", self.voxel_size.lower())
+        given = dict(self.given)
+        if "params" in given:
+            given["params"] = _named_values(given["params"])
+        if "voxel_size" in given:
+            given["voxel_size"] = re.split("[x×,]", given["voxel_size"].lower())
         with usage_errors():
-            return Settings(alg=alg, **defaults | given)
+            return Settings(**defaults | given)
 
-    def for_simulation(self, alg: str = choices.DEFAULT_ALG, **defaults: Any) -> "Settings":
+    def for_simulation(self, **defaults: Any) -> Settings:
         """`settings`, by default the paper's experiment, and with a PSF that is known."""
         from restore.evaluate.degrade import known_psf
         from restore.evaluate.experiment import PAPER_EXPERIMENT
 
-        settings = self.settings(alg, **PAPER_EXPERIMENT | defaults)
+        settings = self.settings(**PAPER_EXPERIMENT | defaults)
         with usage_errors():
             known_psf(settings)
         return settings
+
+
+def _parameter(name: str) -> inspect.Parameter:
+    """The command line's form of a field of `Settings`. None stands for "not given"."""
+    option = OPTIONS[name]
+    flag = option.flag or f"--{name.replace('_', '-')}"
+    text = f"{option.help}: {', '.join(option.choices)}." if option.choices else option.help
+    usual = {float: "X", int: "N", bool: None}.get(option.kind, "NAME")
+    declared = Option(
+        flag,
+        metavar=option.metavar or usual,
+        help=text + " Repeatable." * (option.kind is list),
+        show_default=False,
+        rich_help_panel=option.group,
+    )
+    kind: Any = list[str] if option.kind is list else option.kind
+    hint = Annotated[kind | None, declared]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=hint)
+
+
+class GroupedHelp(TyperCommand):
+    """Lists the options in their groups, everyday ones first. Typer does so only through Rich."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[Any]] = {"Arguments": [], EVERYDAY: [], MICROSCOPY: [], SOLVER: []}
+        for parameter in self.get_params(ctx):
+            usual = "Arguments" if parameter.param_type_name == "argument" else EVERYDAY
+            group = getattr(parameter, "rich_help_panel", None) or usual
+            groups[group].append(parameter.get_help_record(ctx))
+        for title, records in groups.items():
+            if any(records):
+                with formatter.section(title):
+                    formatter.write_dl(list(filter(None, records)))
 
 
 @dataclass(frozen=True)
@@ -208,20 +162,25 @@ def _named_values(items: list[str]) -> dict[str, str]:
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of each dataclass parameter in its place, and gather them again."""
-    groups: dict[str, Any] = {}
+    """Show Typer the options of each group in its place, and gather them again."""
+    groups: dict[str, tuple[Any, list[str]]] = {}
     parameters: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
-        if is_dataclass(parameter.annotation):
-            groups[name] = parameter.annotation
-            parameters += inspect.signature(groups[name]).parameters.values()
+        kind, chosen, *_ = get_args(parameter.annotation) or (parameter.annotation, OPTIONS)
+        if kind is Restoring:
+            members = list(map(_parameter, chosen))
+        elif is_dataclass(kind):
+            members = list(inspect.signature(parameter.annotation).parameters.values())
         else:
             parameters.append(parameter)
+            continue
+        groups[name] = kind, [member.name for member in members]
+        parameters += members
 
     @functools.wraps(command)
     def spread(**values: Any) -> None:
-        for name, group in groups.items():
-            values[name] = group(**{f.name: values.pop(f.name) for f in fields(group)})
+        for name, (kind, members) in groups.items():
+            values[name] = kind(**{member: values.pop(member) for member in members})
         command(**values)
 
     spread.__signature__ = inspect.Signature(  # type: ignore[attr-defined]

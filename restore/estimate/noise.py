@@ -15,8 +15,7 @@ import numpy as np
 from scipy import fft
 
 from restore.arrays import Array, Mask, Shape
-from restore.model.blur import Convolution
-from restore.model.filters import frequencies
+from restore.model.grid import Grid
 
 _BAND_EDGES = (0.12, 0.18, 0.25, 0.35, math.inf)
 _SLOPE = 2.6
@@ -104,11 +103,10 @@ def _expected_signals(psf: Array, window: Array) -> tuple[Array, Array]:
 
     Also returns the length of each frequency.
     """
-    fine = Convolution(psf, tuple(2 * n for n in window.shape), np.float64)
-    lines = frequencies(fine)
-    laplacian = reduce(np.add, [np.sin(np.pi * f) ** 2 for f in lines])
+    fine = Grid(tuple(2 * n for n in window.shape), np.float64)
+    lines, laplacian, power = fine.frequencies, fine.laplacian() / 4, abs(fine.transfer(psf)) ** 2
     laplacian.flat[0] = np.inf
-    scenes = np.stack([fine.power / laplacian ** (_SLOPE / 2), fine.power])
+    scenes = np.stack([power / laplacian ** (_SLOPE / 2), power])
     # The window's spectrum, and so its leakage, is a product over the axes.
     leakage = reduce(np.multiply, np.ix_(*map(_autocorrelation, window.shape)))
     seen = fine.transform(fine.inverse(scenes) * leakage).real

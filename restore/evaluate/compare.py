@@ -4,18 +4,19 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
 import vi_solvers as vi
 from restore import api
 from restore.arrays import Array
-from restore.choices import DEFAULT_ALG, require_choice
+from restore.choices import DEFAULT_ALG, PRIORS, require_choice
 from restore.evaluate.baselines import BASELINES, Case, Point
 from restore.evaluate.experiment import Experiment
 from restore.evaluate.metrics import snr
 from restore.files import FileError
-from restore.results import Progress
+from restore.results import DIVERGED, Progress
 from restore.settings import Settings
 
 DEFAULT_MAX_ITER = 100
@@ -82,6 +83,14 @@ def method_names(selection: str | None = None) -> list[str]:
     return list(dict.fromkeys([*names, *BASELINES]))
 
 
+def as_they_run(settings: Settings, algs: Sequence[str]) -> list[str]:
+    """The names, with the default's replaced by that of the method which the prior runs for it."""
+    if refusal(settings, DEFAULT_ALG):
+        return list(algs)
+    default = api.method_name(api.resolve(replace(settings, alg=DEFAULT_ALG))[0])
+    return list(dict.fromkeys(default if alg == DEFAULT_ALG else alg for alg in algs))
+
+
 def ranked(rows: Sequence[Row]) -> list[Row]:
     """Best SNR first, and failures last."""
     return sorted(rows, key=lambda row: np.inf if row.snr_db is None else -row.snr_db)
@@ -90,12 +99,18 @@ def ranked(rows: Sequence[Row]) -> list[Row]:
 def refusal(settings: Settings, alg: str) -> str | None:
     """Why a method does not take these settings; None if it does."""
     try:
-        api.resolve(replace(settings, alg=alg))
+        api.resolve(replace(settings, **_changes(settings, alg)))
     except FileError:
         raise
     except ValueError as error:
         return str(error)
     return None
+
+
+def _changes(settings: Settings, alg: str) -> dict[str, Any]:
+    """Half-quadratic splitting needs a denoiser, so among convex priors it brings its own."""
+    needs_own = alg == "half-quadratic" and settings.prior in PRIORS.keys() - {"learned"}
+    return {"alg": alg} | ({"prior": "learned"} if needs_own else {})
 
 
 def warm_up(experiment: Experiment, alg: str) -> None:
@@ -115,7 +130,7 @@ def attempt(experiment: Experiment, alg: str, budget: Budget) -> tuple[Row, Arra
             row, image = run(experiment, Row(alg, before, ""), budget)
     except Exception as error:
         return Row(alg, before, "failed", str(error) or type(error).__name__), None
-    if row.status == vi.Status.NOT_FINITE or not np.isfinite(image).all():
+    if row.status in DIVERGED or not np.isfinite(image).all():
         return replace(row, status="diverged", detail="its iterates are not finite"), None
     figures = experiment.scores(image)
     row = replace(row, snr_db=figures["snr_db"], psnr_db=figures["psnr_db"], ssim=figures["ssim"])
@@ -125,8 +140,8 @@ def attempt(experiment: Experiment, alg: str, budget: Budget) -> tuple[Row, Arra
 
 
 def _run_method(experiment: Experiment, row: Row, budget: Budget) -> tuple[Row, Array]:
-    watch = _Watch(experiment.truth, budget)
-    result = experiment.restored(watch, alg=row.alg, max_iter=budget.max_iter)
+    watch, changes = _Watch(experiment.truth, budget), _changes(experiment.settings, row.alg)
+    result = experiment.restored(watch, max_iter=budget.max_iter, **changes)
     seconds = watch.seconds()
     if watch.curve:
         # The last point is the image returned, which may have been projected on its constraints.
@@ -135,6 +150,7 @@ def _run_method(experiment: Experiment, row: Row, budget: Budget) -> tuple[Row, 
     return replace(
         row,
         status="out of time" if result.status == vi.Status.STOPPED else str(result.status),
+        detail="with the learned prior" if "prior" in changes else "",
         iterations=result.iterations,
         evaluations=result.evaluations,
         seconds=seconds,

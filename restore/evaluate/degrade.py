@@ -11,7 +11,7 @@ from restore.files import Picture
 from restore.model import psf as psfs
 from restore.model.blur import blurred
 from restore.model.observation import filled
-from restore.pipeline.scale import Scale, full_scale
+from restore.model.sensor.scale import Scale, full_scale
 from restore.settings import Settings
 
 PAPER_PSF = "gaussian:sigma=4,size=7"
@@ -85,7 +85,7 @@ def degraded(scene: Scene, psf: Array, settings: Settings, seed: int = 0) -> Arr
     The settings give the boundary, the noise and whether both act in linear light. Poisson noise
     has the standard deviation `noise` at white; without `noise`, each grey level is one photon.
     """
-    scale = Scale(scene.floats.dtype, 1.0, settings.linear)
+    scale = Scale(scene.floats.dtype, 1.0, bool(settings.linear))
     light = blurred(scale.to_working(scene.floats), psf, settings.boundary, settings.workers or -1)
     random = np.random.default_rng(seed)
     if settings.noise_model == "poisson":
@@ -109,7 +109,7 @@ def degradation(settings: Settings, seed: int) -> dict[str, Any]:
         "noise": settings.noise if poisson else settings.noise or 0.0,
         "noise_model": settings.noise_model,
         "background": settings.background,
-        "linear": settings.linear,
+        "linear": bool(settings.linear),
         "seed": seed,
     }
 

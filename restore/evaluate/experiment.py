@@ -10,7 +10,7 @@ from restore.evaluate.metrics import scores
 from restore.files import Picture
 from restore.model import constraints
 from restore.model.blur import reach
-from restore.pipeline.scale import full_scale
+from restore.model.sensor.scale import full_scale
 from restore.results import Callback, Restoration
 from restore.settings import Constraint, Settings, Support
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from restore.arrays import Array
-from restore.pipeline.scale import full_scale
+from restore.model.sensor.scale import full_scale
 
 LIMIT_DB = 300.0
 """Figures stay within ± this, where float64 ends, so that a perfect match is still a number."""

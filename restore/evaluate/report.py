@@ -51,6 +51,8 @@ def page(sections: Sequence[Section], versions: Mapping[str, str]) -> str:
 </head>
 <body>
 <h1>Deblurring methods compared</h1>
+<p>SNRs measured with no noise do not carry over to real pictures, whose noise and rounding cap the
+gain at a few dB and can reorder the methods. <code>--noise 0.01</code> is closer to a camera.</p>
 <p>Each sharp image was degraded, then restored by every method. SNR, gain and PSNR are in dB.
 The baselines are scikit-image's filters, tuned against the sharp image, which the methods
 never see. Choose a row to see its picture and its curve.</p>

@@ -11,6 +11,7 @@ from restore.evaluate.experiment import Experiment
 from restore.evaluate.views import panel
 from restore.results import Callback
 from restore.settings import PathLike, Settings
+from restore.summary import summarise
 
 
 def blur_file(
@@ -86,14 +87,13 @@ def simulate_file(
         files.write_psf(save_psf, experiment.psf, overwrite)
 
     how = degradation(settings, seed)
-    reached = ("alg", "prior", "geometry", "status", "iterations", "evaluations", "residual")
     return {
         "input": source,
+        **summarise([result]),
         "output": path,
         "panel": panel_path,
         "simulation": how,
         "psf": how["psf"],
-        **{name: getattr(result, name) for name in (*reached, "weight", "noise", "seconds")},
         **figures,
         **({} if save_psf is None else {"psf_file": save_psf}),
         "notices": [*experiment.notices, *result.notices, *written],

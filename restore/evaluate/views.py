@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from restore.arrays import Array
 from restore.evaluate.experiment import Experiment
-from restore.pipeline.scale import extremes
+from restore.model.sensor.scale import extremes
 
 _PANEL_SIDE = 1024
 _GAP = 8

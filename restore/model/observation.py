@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from restore.arrays import Array, Mask, Shape
-from restore.model.blur import Convolution, reach
+from restore.arrays import Array, Mask, Shape, reflected
+from restore.model.blur import Operator, reach
+from restore.model.grid import Grid
 
 _SLACK = 4
 """Pixels beyond the PSF's reach, so that the prior does not tie opposite edges together."""
@@ -25,8 +26,26 @@ class Observation:
     """Broadcasts to `data`."""
     saturated: Mask | None
     """Observed pixels whose true blurred value is only known to be at least `data`."""
-    blur: Convolution
+    blur: Operator
     frame: tuple[slice, ...]
+
+    @property
+    def grid(self) -> Grid:
+        return self.blur.grid
+
+    def mirrored(self, x: Array) -> Array:
+        """The nearest image whose margin, as far as the PSF reaches, mirrors the frame."""
+        x = x.copy()
+        reaches = reach(self.blur.psf.shape)
+        for axis, (frame, (before, after)) in enumerate(zip(self.frame, reaches, strict=True), 1):
+            lines, n = np.moveaxis(x, axis, 0), frame.stop
+            margin = np.r_[-before:0, n : n + after]
+            sources = reflected(margin, n)
+            np.add.at(lines, sources, lines[margin])
+            copies = 1 + np.bincount(sources, minlength=n)
+            lines[:n] /= copies.reshape(-1, *(1,) * (x.ndim - 1))
+            lines[margin] = lines[sources]
+        return x
 
     def crop(self, x: Array) -> Array:
         """The part of a (channels, *grid) array that lies in the frame."""
@@ -45,7 +64,7 @@ def grid_for(shape: Shape, psf_shape: Shape, boundary: str) -> Shape:
 
 def observe(
     image: Array,
-    blur: Convolution,
+    blur: Operator,
     observed: Mask | None = None,
     saturated: Mask | None = None,
 ) -> Observation:
@@ -53,7 +72,7 @@ def observe(
     frame = tuple(slice(0, n) for n in image.shape[1:])
 
     def on_grid(mask: Mask) -> Mask:
-        laid = np.zeros((len(mask), *blur.grid), bool)
+        laid = np.zeros((len(mask), *blur.grid.shape), bool)
         laid[(slice(None), *frame)] = mask
         return laid
 
@@ -62,7 +81,7 @@ def observe(
     else:
         image = filled(image, observed)
     return Observation(
-        data=_extended(image, blur.grid),
+        data=_extended(image, blur.grid.shape),
         observed=on_grid(observed),
         saturated=on_grid(saturated) if saturated is not None and saturated.any() else None,
         blur=blur,

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from restore.pipeline.scale import full_scale
+from restore.model.sensor.scale import full_scale
 
 
 def has_alpha(image: Any, channel_axis: int | None) -> bool:

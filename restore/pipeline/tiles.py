@@ -9,15 +9,23 @@ from dataclasses import dataclass
 from itertools import pairwise, product
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import fft
 
 from restore.arrays import Array, Shape
-from restore.model.blur import Convolution
+from restore.model.blur import Blur, Convolution, reach
 from restore.model.denoiser import STRIDE
-from restore.model.filters import gradient_filter
+from restore.model.grid import Grid
+from restore.model.model import Model
+from restore.model.observation import grid_for
 from restore.model.psf import profiles
-from restore.pipeline.source import Window
+from restore.settings import Settings
+from restore.source import Window
 
+_CACHED_TILE = 512**2
+"""Pixels in a tile whose arrays stay in the processor's cache."""
+_VOLUME_TILE = 160**3
+"""In three dimensions the overlap costs more than the cache saves."""
 ALIGNMENT = STRIDE
 """Tiles start at multiples of the denoiser's stride, so that neighbours agree where they meet."""
 _LEAST_OVERLAP, _CORE_PER_OVERLAP = 16, 8
@@ -44,6 +52,46 @@ class Tile:
             for core, window in zip(self.core, self.window, strict=True)
         )
 
+    def grid(self, blur: Blur, dtype: DTypeLike, workers: int) -> Grid:
+        """The grid on which it is solved."""
+        sides = tuple(part.stop - part.start for part in self.window)
+        shape, lines = grid_for(sides, blur.kernel.shape, self.boundary), []
+        for part, n, (before, _) in zip(self.window, shape, reach(blur.kernel.shape), strict=True):
+            wrapped = 0 if self.boundary == "periodic" else before
+            lines.append(part.start + (np.arange(n) + wrapped) % n - wrapped)
+        return Grid(shape, dtype, workers, np.ix_(*lines))
+
+
+def cut_tiles(model: Model, space: Shape, settings: Settings, keep_whole: bool) -> list[Tile]:
+    """The tiles of one picture. One tile that is the picture itself keeps its exact boundary."""
+    psf = model.blur.kernel
+    one = [whole(space, settings.boundary)]
+    is_mirrored = settings.boundary == "reflect"
+    if is_mirrored and not model.blur.is_mirror_symmetric:
+        return one
+    if keep_whole or not (model.constraints is None or model.constraints.is_local):
+        return one
+    pixels = _VOLUME_TILE if len(space) > 2 else _CACHED_TILE
+    is_small = settings.tile == 0 or (settings.tile is None and math.prod(space) <= pixels)
+    if is_small and not is_mirrored:
+        return one
+
+    overlap = overlaps(psf, model.sensor.noise.level)
+    if settings.tile is None:
+        sides = automatic_sides(space, overlap, pixels)
+    else:
+        sides = tuple(
+            settings.tile if settings.tile >= max(k, ALIGNMENT) else n
+            for n, k in zip(space, psf.shape, strict=True)
+        )
+    tiles = cut(space, sides, overlap, beyond_edge=settings.boundary != "open")
+    if len(tiles) > 1:
+        return tiles
+    if not is_mirrored:
+        return one
+    padded_share = math.prod(0.5 + extra / n for extra, n in zip(overlap, space, strict=True))
+    return [doubled(space)] if padded_share > 0.7 else tiles
+
 
 def whole(space: Shape, boundary: str) -> Tile:
     frame = tuple(slice(0, n) for n in space)
@@ -68,8 +116,8 @@ def overlaps(psf: Array, noise: float) -> Shape:
         reaches = _wiener_reaches(Convolution(psf, grid), noise)
         # A filter that fills its grid has wrapped around it.
         wider = tuple(
-            2 * n if reach > 0.35 * n and 2 * n <= longest else n
-            for reach, n in zip(reaches, grid, strict=True)
+            2 * n if length > 0.35 * n and 2 * n <= longest else n
+            for length, n in zip(reaches, grid, strict=True)
         )
         if wider == grid:
             break
@@ -81,10 +129,10 @@ def overlaps(psf: Array, noise: float) -> Shape:
 
 
 def _wiener_reaches(blur: Convolution, noise: float) -> list[int]:
-    roughness = gradient_filter(blur, 1, (1,) * len(blur.grid)).power[0]
+    roughness = blur.grid.laplacian()
     response = blur.spectrum.conj() / (blur.power + noise**2 / _GRADIENT_POWER * roughness)
-    energy, reaches = np.square(blur.inverse(response), dtype=np.float64), []
-    for n, profile in zip(blur.grid, profiles(energy), strict=True):
+    energy, reaches = np.square(blur.grid.inverse(response), dtype=np.float64), []
+    for n, profile in zip(blur.grid.shape, profiles(energy), strict=True):
         by_distance = np.bincount(np.minimum(np.arange(n), n - np.arange(n)), profile)
         reaches.append(int(np.count_nonzero(by_distance[::-1].cumsum() > _NEGLIGIBLE_ENERGY)))
     return reaches

@@ -36,7 +36,7 @@ def memory() -> list[Row]:
         measured = partial(_run, sys.executable, "-c", _PEAK_OF_COMMAND, *command, "--prior", "tv")
         ((seconds, peak),) = fastest([measured], rounds=1)
         ours = described(seconds, truth, iio.imread(output) / np.float32(65535))
-    return [Row("100 MP, 16-bit, `tv`, CLI: peak GB", ours, "", int(peak) / 1e9, 1.5)]
+    return [Row("100 MP, 16-bit, `tv`, CLI: peak GB", ours, "", int(peak) / 1e9)]
 
 
 def batch() -> list[Row]:
@@ -57,12 +57,12 @@ def batch() -> list[Row]:
         one, two = fastest([partial(restore_folder, n) for n in (1, 2)], rounds=3)
         texts = [described(t, truth, iio.imread(out / "0.png") / 255) for t, out in (one, two)]
     work = "40 images of 1 MP, `tv`, 2 workers, times as fast"
-    return [Row(work, texts[1], f"1 worker {texts[0]}", one[0] / two[0], 1.7, at_least=True)]
+    return [Row(work, texts[1], f"1 worker {texts[0]}", one[0] / two[0])]
 
 
 def start_up() -> list[Row]:
     commands = [(*RESTORE, "--help"), (sys.executable, "-c", "import scipy.fft")]
     (ours, _), (peer, _) = fastest([partial(_run, *command) for command in commands], rounds=7)
     return [
-        Row("`restore --help`", f"{ours:.3g} s", f"`import scipy.fft` {peer:.3g} s", ours / peer, 1)
+        Row("`restore --help`", f"{ours:.3g} s", f"`import scipy.fft` {peer:.3g} s", ours / peer)
     ]

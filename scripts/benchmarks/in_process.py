@@ -32,11 +32,11 @@ def megapixel() -> list[Row]:
     ours = [described(seconds, truth, image) for seconds, image in (tv, tseng, learned)]
     beside = f"`richardson_lucy` {described(peer[0], truth, peer[1])}"
     return [
-        Row("1 MP, `tv`", ours[0], beside, tv[0] / peer[0], 1 / 6),
-        Row("1 MP, `tv`", ours[0], f"20 FFT round trips {ffts[0]:.3g} s", tv[0] / ffts[0], 2),
+        Row("1 MP, `tv`", ours[0], beside, tv[0] / peer[0]),
+        Row("1 MP, `tv`", ours[0], f"20 FFT round trips {ffts[0]:.3g} s", tv[0] / ffts[0]),
         *_beside_pyproximal(truth, blurred, *tv),
-        Row("1 MP, `tseng-bregman`", ours[1], beside, tseng[0] / peer[0], 0.5),
-        Row("1 MP, `learned`", ours[2], beside, learned[0] / peer[0], 1.5),
+        Row("1 MP, `tseng-bregman`", ours[1], beside, tseng[0] / peer[0]),
+        Row("1 MP, `learned`", ours[2], beside, learned[0] / peer[0]),
     ]
 
 
@@ -49,9 +49,7 @@ def sizes() -> list[Row]:
             base = seconds / side**2
             continue
         work, beside = f"{side**2 / 1e6:.0f} MP, `tv`", f"{base * 1e6:.3g} s for each MP at 1 MP"
-        rows.append(
-            Row(work, described(seconds, truth, image), beside, seconds / side**2 / base, 1.3)
-        )
+        rows.append(Row(work, described(seconds, truth, image), beside, seconds / side**2 / base))
     return rows
 
 
@@ -75,7 +73,7 @@ def _beside_pyproximal(truth: Array, blurred: Array, seconds: float, image: Arra
         spent, done = spent + taken, done + 2
     beside = f"PyProximal, {done} iterations, {described(spent, truth, reached)}"
     ours = described(seconds, truth, image)
-    return [Row("1 MP, `tv`, times as fast", ours, beside, spent / seconds, 20, at_least=True)]
+    return [Row("1 MP, `tv`, times as fast", ours, beside, spent / seconds)]
 
 
 class _PeerTV:

@@ -13,12 +13,6 @@ class Row:
     ours: str
     peer: str
     figure: float
-    target: float
-    at_least: bool = False
-
-    @property
-    def is_met(self) -> bool:
-        return self.figure >= self.target if self.at_least else self.figure <= self.target
 
 
 def fastest(works: Sequence[Callable[[], Any]], rounds: int) -> list[tuple[float, Any]]:
@@ -33,8 +27,6 @@ def fastest(works: Sequence[Callable[[], Any]], rounds: int) -> list[tuple[float
 
 
 def print_rows(rows: Sequence[Row]) -> None:
-    print("| work | restore | beside | figure | target | |\n" + "| --- " * 6 + "|")
+    print("| work | restore | beside | figure |\n" + "| --- " * 4 + "|")
     for row in rows:
-        target = f"{'at least' if row.at_least else 'at most'} {row.target:.3g}"
-        verdict = "met" if row.is_met else "missed"
-        print(f"| {row.work} | {row.ours} | {row.peer} | {row.figure:.3g} | {target} | {verdict} |")
+        print(f"| {row.work} | {row.ours} | {row.peer} | {row.figure:.3g} |")

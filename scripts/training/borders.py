@@ -1,4 +1,4 @@
-"""The open boundary of `restore.model.masked_fit`, differentiable."""
+"""The open boundary of `restore.model.sensor.masked_fit`, differentiable."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ import torch
 from torch import Tensor
 
 from restore.model.blur import Convolution
-from restore.model.highlights import Highlights
-from restore.model.masked_fit import LATER_FILL, MaskedFit
+from restore.model.forms.warm_start import warm_start
 from restore.model.observation import observe
+from restore.model.sensor.highlights import Highlights
+from restore.model.sensor.masked_fit import LATER_FILL, MaskedFit
 from training.cameras import REACH, Exposure
 
 
@@ -26,7 +27,7 @@ class Borders:
             visible = np.roll(exposure.blurred, -shift, 1)[:, : side - band]
             observation = observe(visible, Convolution(exposure.psf, (side, side)))
             fit = MaskedFit(observation, Highlights(observation.data, None), exposure.noise)
-            starts.append(np.roll(fit.start(), shift, 1))
+            starts.append(np.roll(warm_start(fit), shift, 1))
             frames.append(np.roll(observation.observed, shift, 1))
             changes.append(np.roll(fit.completed, shift, 1) - exposure.blurred)
         self.frame = torch.from_numpy(np.array(frames))

@@ -1,4 +1,4 @@
-"""The steps of `restore.model.plug_and_play`, differentiable."""
+"""The steps of `restore.model.forms.plug_and_play`, differentiable."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from restore.model.step_schedule import STEPS, Step, describe, log_frequency
+from restore.model.forms.step_schedule import STEPS, Step, describe, log_frequency
+from restore.model.grid import Grid
 from training.borders import Borders
 from training.cameras import Exposure
 from training.network import Network
@@ -42,7 +43,7 @@ class Unrolled(nn.Module):  # type: ignore[misc]
         noise = torch.tensor([e.noise for e in exposures]).view(-1, 1, 1, 1)
         features = np.array([describe(abs(e.spectrum) ** 2, e.noise) for e in exposures])
         steps = self.coefficients() @ torch.from_numpy(features).float().T
-        frequency = torch.from_numpy(log_frequency(data.shape[2:])).float()
+        frequency = torch.from_numpy(log_frequency(Grid(tuple(data.shape[2:])))).float()
         power, observed = spectrum.abs().square(), torch.fft.rfft2(data)
 
         estimates = []

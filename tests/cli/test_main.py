@@ -39,14 +39,19 @@ def test_version_and_bare_command(cli):
 
 
 def test_every_setting_is_an_option():
-    assert {f.name for f in fields(Restoring)} | {"alg"} == {
-        f.name for f in fields(restore.Settings)
-    }
+    names = {parameter.name for parameter in typer.main.get_command(app).commands["deblur"].params}
+    assert names >= {f.name for f in fields(restore.Settings)}
+
+
+def test_help_comes_in_groups_with_the_everyday_one_first(cli):
+    text = cli("deblur", "--help").out
+    order = ["Everyday", "--strength", "Microscopy", "--voxel-size", "Solver options", "--alg"]
+    assert sorted(order, key=text.index) == order
 
 
 def test_options_reach_the_settings():
     given = Restoring(voxel_size="2x0.5x0.5", params=["inertia-bound = 1/n"], noise=0, tile=0)
-    settings = given.settings("tseng-bregman", boundary="reflect", noise=0.5)
+    settings = given.settings(boundary="reflect", noise=0.5)
     assert settings.voxel_size == (2, 0.5, 0.5)
     assert settings.params == {"inertia_bound": "1/n"}
     assert (settings.noise, settings.tile, settings.boundary) == (0, 0, "reflect")

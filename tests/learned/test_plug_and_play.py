@@ -6,13 +6,14 @@ from scipy import ndimage, signal
 from skimage.morphology import disk
 from skimage.restoration import denoise_tv_chambolle, wiener
 
-from restore.model import masked_fit
+import restore
 from restore.model.blur import Convolution
-from restore.model.denoiser import load
-from restore.model.highlights import find_highlights
-from restore.model.observation import grid_for, observe
-from restore.model.plug_and_play import STEPS, half_quadratic
-from restore.model.warm_start import is_streak
+from restore.model.forms import warm_start
+from restore.model.forms.step_schedule import STEPS
+from restore.model.forms.warm_start import is_streak
+from restore.model.observation import observe
+from restore.model.sensor import masked_fit
+from restore.model.sensor.highlights import find_highlights
 
 DISK = disk(3) / disk(3).sum()
 HOOK = np.zeros((9, 9))
@@ -27,14 +28,9 @@ def photograph(scene, psf, noise):
     return scene[:, rim:-rim, rim:-rim], blurred.astype(np.float32)
 
 
-def laid(image, psf, boundary="open", **masks):
-    grid = grid_for(image.shape[1:], psf.shape, boundary)
-    return observe(image, Convolution(psf, grid, image.dtype), **masks)
-
-
-def restored(observation, noise, prior="learned", **options):
-    *_, last = half_quadratic(observation, load(prior), noise, **options)
-    return observation.crop(last)
+def restored(image, psf, noise, **options):
+    channels = {"channel_axis": 0} if len(image) == 3 else {}
+    return restore.deblur(image, psf, noise=noise, linear=False, **channels, **options)
 
 
 @pytest.mark.parametrize("psf", [DISK, HOOK], ids=["disk", "hook"])
@@ -46,26 +42,26 @@ def test_it_beats_the_best_wiener_filter(grey, psnr, psf, noise):
         psnr(truth, wiener(padded, psf, balance)[24:-24, 24:-24])
         for balance in np.logspace(-4, 1, 11)
     )
-    assert psnr(truth, restored(laid(blurred, psf), noise)) > rival + 1
+    assert psnr(truth, restored(blurred, psf, noise)) > rival + 1
 
 
 def test_joint_colour_beats_channel_by_channel(colour, psnr):
     truth, blurred = photograph(colour, DISK, 0.02)
-    apart = np.concatenate([restored(laid(channel[None], DISK), 0.02) for channel in blurred])
-    assert psnr(truth, restored(laid(blurred, DISK), 0.02)) > psnr(truth, apart) + 0.25
+    apart = np.concatenate([restored(channel[None], DISK, 0.02) for channel in blurred])
+    assert psnr(truth, restored(blurred, DISK, 0.02)) > psnr(truth, apart) + 0.25
 
 
 def test_a_grey_scene_gets_no_colour_fringes(grey):
     _, blurred = photograph(np.repeat(grey, 3, axis=0), HOOK, 0.01)
-    assert restored(laid(blurred, HOOK), 0.01).std(axis=0).mean() < 0.004
+    assert restored(blurred, HOOK, 0.01).std(axis=0).mean() < 0.004
 
 
 def test_dead_pixels_cost_little(grey, psnr):
     truth, blurred = photograph(grey, DISK, 0.01)
     alive = np.random.default_rng(1).random(blurred.shape) > 0.1
-    damaged = laid(np.where(alive, blurred, 9), DISK, observed=alive)
-    whole = psnr(truth, restored(laid(blurred, DISK), 0.01))
-    assert psnr(truth, restored(damaged, 0.01)) > whole - 0.7
+    damaged = np.where(alive, blurred, 9)
+    whole = psnr(truth, restored(blurred, DISK, 0.01))
+    assert psnr(truth, restored(damaged, DISK, 0.01, mask=alive)) > whole - 0.7
 
 
 @pytest.mark.parametrize("psf", [DISK, HOOK], ids=["disk", "hook"])
@@ -73,28 +69,28 @@ def test_a_clipped_lamp_does_not_ring(psf):
     scene = np.full((1, 72, 72), 0.3)
     scene[:, 34:39, 34:39] = 12
     truth, blurred = photograph(scene, psf, 0.005)
-    result = restored(laid(blurred.clip(0, 1), psf, saturated=blurred >= 1), 0.005)
+    result = restored(blurred.clip(0, 1), psf, 0.005)
     away = ~ndimage.binary_dilation(truth > 1, iterations=8)
     assert abs(result - truth)[away].max() < 0.05
     assert result[truth > 1].min() > 1
 
 
 def test_more_strength_is_smoother(grey):
-    observation = laid(photograph(grey, DISK, 0.01)[1], DISK)
-    detail = [abs(np.diff(restored(observation, 0.01, strength=s))).mean() for s in (0.3, 1, 10)]
+    blurred = photograph(grey, DISK, 0.01)[1]
+    detail = [abs(np.diff(restored(blurred, DISK, 0.01, strength=s))).mean() for s in (0.3, 1, 10)]
     assert detail[0] > detail[1] > detail[2]
 
 
 @pytest.mark.parametrize("steps", [1, 2, 20])
 def test_other_step_counts_still_deblur(grey, psnr, steps):
     truth, blurred = photograph(grey, HOOK, 0.01)
-    result = restored(laid(blurred, HOOK), 0.01, steps=steps)
+    result = restored(blurred, HOOK, 0.01, params={"steps": steps})
     assert psnr(truth, result) > psnr(truth, blurred) + 4
 
 
 def test_a_classical_denoiser_plugs_in(grey, psnr):
     truth, blurred = photograph(grey, HOOK, 0.01)
-    result = restored(laid(blurred, HOOK), 0.01, denoise_tv_chambolle)
+    result = restored(blurred, HOOK, 0.01, prior=denoise_tv_chambolle)
     assert psnr(truth, result) > psnr(truth, blurred) + 6
 
 
@@ -107,32 +103,34 @@ def test_a_classical_denoiser_plugs_in(grey, psnr):
     clipped=st.booleans(),
 )
 def test_every_step_is_feasible_and_keeps_the_type(shape, dtype, boundary, steps, clipped):
-    image = np.random.default_rng(0).random(shape).astype(dtype).clip(0, 0.8)
-    observation = laid(image, DISK, boundary, saturated=(image >= 0.8) & clipped)
-    before = observation.data.copy()
-    estimates = list(
-        half_quadratic(observation, load("learned"), 0.01, 1, steps, lambda x: x.clip(0.2, 0.7))
+    image = (
+        (1.2 * np.random.default_rng(0).random(shape)).astype(dtype).clip(0, 1 if clipped else 2)
     )
-    assert len(estimates) == (steps or STEPS)
+    before, estimates = image.copy(), []
+    options = {"constraints": "box:0.2,0.7", "max_iter": steps, "boundary": boundary}
+    options["callback"] = lambda progress: estimates.append(progress.image)
+    restore.deblur(image, DISK, channel_axis=0, noise=0.01, **options)
+    assert len(estimates) == (steps or STEPS) * (2 if len(image) == 2 else 1)
     for estimate in estimates:
-        assert (estimate.shape, estimate.dtype) == (before.shape, dtype)
-        assert 0.2 <= estimate.min() <= estimate.max() <= 0.7
-    np.testing.assert_array_equal(observation.data, before)
+        assert estimate.dtype == dtype
+        assert dtype(0.2) <= estimate.min() <= estimate.max() <= dtype(0.7)
+    np.testing.assert_array_equal(image, before)
 
 
 @pytest.mark.parametrize("channels", [1, 3])
 def test_a_flat_image_stays_flat(channels):
-    result = restored(laid(np.full((channels, 20, 20), 0.5), DISK), 0)
+    result = restored(np.full((channels, 20, 20), 0.5), DISK, 0)
     np.testing.assert_allclose(result, 0.5, atol=1e-3)
 
 
-def test_the_data_step_solves_the_masked_normal_equations(monkeypatch):
+@pytest.mark.parametrize("kind", [masked_fit.MaskedFit, masked_fit.DataStep])
+def test_the_data_step_solves_the_masked_normal_equations(monkeypatch, kind):
     monkeypatch.setattr(masked_fit, "FIRST_FILL", 200)
     rng = np.random.default_rng(0)
     image, centre = rng.random((2, 1, 10, 12))
     seen = rng.random(image.shape) > 0.3
-    observation = laid(image, HOOK, "periodic", observed=seen)
-    fit = masked_fit.MaskedFit(observation, find_highlights(observation, 0.01), 0.01)
+    observation = observe(image, Convolution(HOOK, (10, 12), float), seen)
+    fit = kind(observation, find_highlights(observation, 0.01), 0.01)
     impulses = np.eye(120).reshape(120, 10, 12)
     matrix = ndimage.convolve(impulses, HOOK[None], mode="wrap")[:, seen[0]].T
     misfit = image[seen] - matrix @ centre.ravel()
@@ -142,14 +140,14 @@ def test_the_data_step_solves_the_masked_normal_equations(monkeypatch):
 
 def test_stacks_and_zero_steps_are_refused():
     with pytest.raises(ValueError, match="2-D"):
-        restored(laid(np.ones((1, 4, 4, 4)), np.ones((1, 1, 1))), 0.01)
-    with pytest.raises(ValueError, match="at least 1"):
-        restored(laid(np.ones((1, 4, 4)), DISK), 0.01, steps=0)
+        restored(np.ones((5, 5, 5)), np.ones((2, 2, 2)), 0.01, prior="learned")
+    with pytest.raises(ValueError, match="steps must lie in"):
+        restored(np.ones((1, 4, 4)), DISK, 0.01, params={"steps": 0})
 
 
 def test_exact_data_are_inverted_almost_exactly(grey, psnr):
     blurred = ndimage.convolve(grey.astype(float), DISK[None], mode="wrap")
-    assert psnr(grey, restored(laid(blurred, DISK, "periodic"), 0)) > 55
+    assert psnr(grey, restored(blurred, DISK, 0, boundary="periodic")) > 55
 
 
 def test_only_thin_psfs_are_streaks():
@@ -163,18 +161,18 @@ def test_the_rough_start_helps_at_the_border_under_a_long_streak(grey, psnr, mon
     psf = np.zeros((21, 21))
     psf[0, :10] = psf[:, 10] = psf[20, 11:] = 1 / 41
     truth, blurred = photograph(grey, psf, 0.003)
-    warm = psnr(truth, restored(laid(blurred, psf), 0.003))
-    monkeypatch.setattr(masked_fit, "is_streak", lambda psf: False)
-    assert warm > psnr(truth, restored(laid(blurred, psf), 0.003)) + 0.3
+    warm = psnr(truth, restored(blurred, psf, 0.003))
+    monkeypatch.setattr(warm_start, "is_streak", lambda psf: False)
+    assert warm > psnr(truth, restored(blurred, psf, 0.003)) + 0.3
 
 
 def test_a_psf_a_tenth_too_wide_still_helps(grey, psnr):
     true, told = (np.outer(*[signal.windows.gaussian(13, width)] * 2) for width in (1.6, 1.76))
     truth, blurred = photograph(grey, true / true.sum(), 0.005)
-    assert psnr(truth, restored(laid(blurred, told / told.sum()), 0.005)) > psnr(truth, blurred) + 2
+    assert psnr(truth, restored(blurred, told / told.sum(), 0.005)) > psnr(truth, blurred) + 2
 
 
 def test_clipped_noise_is_not_taken_for_lights():
     _, blurred = photograph(np.full((1, 72, 72), 0.85), DISK, 0.1)
-    result = restored(laid(blurred.clip(0, 1), DISK, saturated=blurred >= 1), 0.1)
+    result = restored(blurred.clip(0, 1), DISK, 0.1)
     assert abs(result - 0.85).max() < 0.1

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import vi_solvers as vi
-from restore.model.photons import KullbackLeibler, PositiveSpread, Spread
+from restore.model.sensor.terms import KullbackLeibler, PositiveSpread, Spread
 
 
 @pytest.mark.parametrize("method", ["primal-dual", "tseng"])

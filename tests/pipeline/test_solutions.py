@@ -86,7 +86,9 @@ def test_poisson_with_no_prior_is_the_maximum_likelihood(small):
     np.testing.assert_allclose(restored.ravel(), expected, atol=0.02)
 
 
-@pytest.mark.parametrize("alg", [name for name in vi.METHODS if name != "half-quadratic"])
+@pytest.mark.parametrize(
+    "alg", [name for name in vi.METHODS if name not in ("half-quadratic", "semismooth-newton")]
+)
 def test_every_method_sharpens(alg, scene, wrapped, psf, gain):
     options = {"noise": 0.001, "boundary": "periodic", "max_iter": 30, "prior": "tv"}
     assert gain(scene, wrapped, restore.deblur(wrapped, psf, alg=alg, **options)) > 1

@@ -6,6 +6,7 @@ from scipy import fft
 from restore.arrays import Array
 from restore.estimate.blind.spectra import laplacian
 from restore.model.blur import Convolution
+from restore.model.filters import differences, differences_adjoint
 
 
 class Canvas:
@@ -35,7 +36,7 @@ class Canvas:
         weight = self.laplacian / (100 * blur.power + self.laplacian)
 
         def normal(x: Array) -> Array:
-            pulled: Array = self.outside * blur.inverse(weight * blur.transform(x))
+            pulled: Array = self.outside * blur.grid.inverse(weight * blur.grid.transform(x))
             return pulled
 
         direction = residual = -normal(self.pixels)
@@ -52,9 +53,9 @@ class Canvas:
 
 
 def gradient(x: Array) -> Array:
-    return np.stack([np.roll(x, -1, axis) - x for axis in (0, 1)])
+    return differences((1, 1), x[None])[:, 0]
 
 
 def gradient_adjoint(slopes: Array) -> Array:
-    total: Array = np.roll(slopes[0], 1, 0) - slopes[0] + np.roll(slopes[1], 1, 1) - slopes[1]
+    total: Array = differences_adjoint((1, 1), slopes[:, None])[0]
     return total

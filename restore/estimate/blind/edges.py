@@ -29,14 +29,14 @@ def contrast_gain(region: Array) -> float:
 
 def cartoon(canvas: Canvas, blur: Convolution, weight: float) -> tuple[Array, Array]:
     """The spectra of the piecewise flat scene ``x``, and of the residual ``k ∗ x − y``."""
-    observed = blur.transform(canvas.pixels)
+    observed = blur.grid.transform(canvas.pixels)
     matched = blur.spectrum.conj() * observed
     scene = matched / (blur.power + 4 * weight * canvas.laplacian)
     stiffness = 2 * weight
     while stiffness < _STIFFEST:
-        slopes = gradient(blur.inverse(scene))
+        slopes = gradient(blur.grid.inverse(scene))
         slopes *= stiffness * (slopes[0] ** 2 + slopes[1] ** 2 > weight / stiffness).astype("f4")
-        scene = matched + blur.transform(gradient_adjoint(slopes))
+        scene = matched + blur.grid.transform(gradient_adjoint(slopes))
         scene *= 1 / (blur.power + stiffness * canvas.laplacian)
         stiffness *= 2
     return scene, blur.spectrum * scene - observed

@@ -43,11 +43,11 @@ def refine(region: Array, kernel: Array, noise: float, steps: int) -> Array:
         return transfer, (transfer.conj() * evidence + prior) * covariance, covariance
 
     for step in range(-_WARM_UP, steps):
-        observed = blur.transform(canvas.pixels)
-        messages = observed * (1 / variance), blur.transform(gradient_adjoint(pull))
+        observed = blur.grid.transform(canvas.pixels)
+        messages = observed * (1 / variance), blur.grid.transform(gradient_adjoint(pull))
         transfer, scene, covariance = posterior(*messages)
         predicted = transfer * scene
-        canvas.pixels += 1.8 * canvas.outside * (blur.inverse(predicted) - canvas.pixels)
+        canvas.pixels += 1.8 * canvas.outside * (blur.grid.inverse(predicted) - canvas.pixels)
         if step >= 0:
             misfit = (predicted - observed) * scene.conj() + region.size * covariance * transfer
             slope = kernels.near_origin(misfit * emphasis, grid, len(kernel)) / variance
@@ -59,7 +59,7 @@ def refine(region: Array, kernel: Array, noise: float, steps: int) -> Array:
 
         certainty = 2 / float(np.mean(laplacian * covariance))
         cavity = max(certainty - precision, 1.0)
-        slopes = (certainty * gradient(blur.inverse(scene)) - pull) / cavity
+        slopes = (certainty * gradient(blur.grid.inverse(scene)) - pull) / cavity
         new_precision, new_pull = _match_prior(slopes, cavity, canvas.frame)
         precision += _DAMPING * (new_precision - precision)
         pull += _DAMPING * (new_pull - pull)

@@ -11,6 +11,7 @@ from scipy import fft, sparse
 from restore.arrays import Array, Shape
 from restore.estimate.blind.regions import TILE
 from restore.model.blur import Convolution
+from restore.model.grid import Grid
 
 _GRID = (TILE, TILE)
 _LOWEST, _HIGHEST = 2.5 / TILE, 0.56
@@ -19,10 +20,9 @@ _TAPER = 0.2
 
 def laplacian(grid: Shape) -> Array:
     """The spectrum of ``∇ᵀ∇`` on a periodic grid, laid out as ``rfft2`` lays it out."""
-    down, along = np.sin(np.pi * fft.fftfreq(grid[0])), np.sin(np.pi * fft.rfftfreq(grid[1]))
-    spectrum: Array = 4 * (down[:, None] ** 2 + along**2)
+    spectrum = Grid(grid).laplacian()
     spectrum[0, 0] = 1e-8
-    return spectrum.astype(np.float32)
+    return spectrum
 
 
 @dataclass(frozen=True)

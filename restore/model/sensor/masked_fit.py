@@ -1,32 +1,35 @@
 """The data step of plug-and-play, for a frame with missing, clipped and doubtful pixels."""
 
+from functools import partial
+
 import numpy as np
 from scipy import ndimage
 from scipy.sparse.linalg import LinearOperator, cg
 
 from restore.arrays import Array, Mask
-from restore.model.highlights import Highlights
+from restore.model.constraints import Map
 from restore.model.observation import Observation
-from restore.model.warm_start import is_streak, rough_scene
+from restore.model.sensor.highlights import Highlights
 
 FIRST_FILL, LATER_FILL = 8, 3
 """Conjugate-gradient iterations from a smooth guess, and from an earlier result."""
+_SAFETY = 0.01
+"""What the true blur may pass where the typical PSF passes nothing."""
 _GLOW_ERROR = 0.1
 """The share of the lights' glow by which their estimate may be wrong."""
 
 
-class MaskedFit:
+class DataStep:
     """Minimises ``‖M(Bx − b)‖² + ‖x − centre‖²_P`` for one centre and penalty after another.
 
-    With no mask that takes one pair of FFTs. So the pixels that ``M`` drops are given the values
-    that make the unmasked problem's answer the masked one's, and these are kept between calls.
+    It takes conjugate-gradient steps, preconditioned through the blur's typical PSF.
 
     The lights in `highlights` are not a part of ``x``. Their glow is taken out of the data, and
     the pixels under it count for less.
     """
 
     def __init__(self, observation: Observation, highlights: Highlights, noise: float) -> None:
-        self.blur, self.saturated = observation.blur, observation.saturated
+        self.observation, self.blur, self.grid = observation, observation.blur, observation.grid
         self.data, self.noise = observation.data, noise
         self.missing = np.broadcast_to(~observation.observed, self.data.shape)
         self.completed, lights = highlights
@@ -41,33 +44,52 @@ class MaskedFit:
             self.completed = self.completed - glow
             self.doubt = (_GLOW_ERROR / noise * ndimage.maximum_filter(glow, (1, 3, 3))) ** 2
 
-    def start(self) -> Array:
-        """Return a first estimate of ``x``, and complete the data to agree with it."""
-        if not (self.missing.any() and is_streak(self.blur.psf)):
-            return self.completed
-        scene = rough_scene(self.completed, ~self.missing, self.blur, self.noise)
+    def complete_from(self, scene: Array) -> None:
+        """Guess the missing data from an estimate of the scene."""
         self.completed = np.where(self.missing, self.blur.apply(scene), self.completed)
         self.iterations = LATER_FILL
-        return scene
+
+    def gradient(self, x: Array) -> Array:
+        return self.blur.adjoint((self.blur.apply(x) - self.data) * ~self._dropped())
 
     def correction(self, centre: Array, penalty: Array) -> Array:
         """Return ``x − centre``; `penalty` is the spectrum of ``P``."""
+        blur, filtered = self.blur, self.grid.filtered
+        weights = ~self._dropped() / np.float32(1 if self.doubt is None else 1 + self.doubt)
+        pull = blur.adjoint(weights * (self.data - blur.apply(centre)))
+        step = conjugate_gradients(
+            lambda x: blur.adjoint(weights * blur.apply(x)) + filtered(x, penalty),
+            pull,
+            FIRST_FILL,
+            partial(filtered, transfer=1 / (blur.power + _SAFETY + penalty)),
+        )
+        self.completed = blur.apply(centre + step)
+        return step
+
+    def _dropped(self) -> Mask:
+        """A clipped pixel binds only while the fit wants to fall below it."""
+        saturated = self.observation.saturated
+        if saturated is None:
+            return self.missing
+        return self.missing | (saturated & (self.completed >= self.data))
+
+
+class MaskedFit(DataStep):
+    """The same for a convolution, where with no mask it takes one pair of FFTs.
+
+    So the pixels that ``M`` drops are given the values that make the unmasked problem's answer the
+    masked one's, and these are kept between calls.
+    """
+
+    def correction(self, centre: Array, penalty: Array) -> Array:
         inverse = 1 / (self.blur.power + penalty)
         predicted = self.blur.apply(centre)
         misfit = self.data - predicted
-        dropped = self.missing
-        if self.saturated is not None:
-            # A clipped pixel binds only while the fit wants to fall below it.
-            dropped = dropped | (self.saturated & (self.completed >= self.data))
+        dropped = self._dropped()
         if dropped.any() or self.doubt is not None:
             self._fill(misfit, dropped, penalty * inverse)
             self.completed, self.iterations = predicted + misfit, LATER_FILL
-        return self._filter(misfit, self.blur.spectrum.conj() * inverse)
-
-    def _filter(self, x: Array, response: Array) -> Array:
-        spectrum = self.blur.transform(x)
-        spectrum *= response
-        return self.blur.inverse(spectrum, overwrite=True)
+        return self.grid.filtered(misfit, self.blur.spectrum.conj() * inverse)
 
     def _fill(self, misfit: Array, dropped: Mask, weight: Array) -> None:
         """Add to `misfit` the ``u`` that minimises ``⟨r + u, W(r + u)⟩ + Σ u² / doubt``.
@@ -83,12 +105,26 @@ class MaskedFit:
 
         def hessian(u: Array) -> Array:
             spread.put(places, u)
-            return np.asarray(self._filter(spread, weight).take(places) + stiffness * u)
+            return np.asarray(self.grid.filtered(spread, weight).take(places) + stiffness * u)
 
         u = self.completed.take(places) - self.data.take(places)
         misfit.put(places, misfit.take(places) + u)
-        residual = -self._filter(misfit, weight).take(places) - stiffness * u
-        shape = (len(places), len(places))
-        operator = LinearOperator(shape, hessian, dtype=misfit.dtype)
-        change, _ = cg(operator, residual, atol=1e-12, maxiter=round(self.effort * self.iterations))
+        residual = -self.grid.filtered(misfit, weight).take(places) - stiffness * u
+        change = conjugate_gradients(hessian, residual, round(self.effort * self.iterations))
         misfit.put(places, misfit.take(places) + change)
+
+
+def data_step(observation: Observation, highlights: Highlights, noise: float) -> DataStep:
+    return (MaskedFit if observation.blur.is_diagonal else DataStep)(observation, highlights, noise)
+
+
+def conjugate_gradients(hessian: Map, right: Array, steps: int, guide: Map | None = None) -> Array:
+    """That many steps from 0 towards ``hessian(x) = right``; `guide` is the preconditioner."""
+
+    def operator(linear: Map) -> LinearOperator:
+        shape = (right.size, right.size)
+        return LinearOperator(shape, lambda x: linear(x.reshape(right.shape)), dtype=right.dtype)
+
+    guided = guide and operator(guide)
+    x: Array = cg(operator(hessian), right.ravel(), atol=1e-12, maxiter=steps, M=guided)[0]
+    return x.reshape(right.shape)

@@ -9,15 +9,15 @@ import numpy as np
 from restore.arrays import Array, Shape
 from restore.estimate.noise import patch_shape
 from restore.model.observation import filled
-from restore.pipeline.scale import Scale
-from restore.pipeline.source import Index, Piece, Source, Window, is_lazy
+from restore.model.sensor.scale import Scale
+from restore.source import Index, Piece, Source, Window, is_lazy
 
 _PATCHES = 9
 _NEGLIGIBLE_FLAW = 1e-3
 
 
-def sample_patches(source: Source, scale: Scale, psf: Array) -> tuple[list[Array], bool]:
-    """Grey patches from all over the image, in working units, and whether they are intact."""
+def sample_patches(source: Source, scale: Scale, psf: Array) -> tuple[list[Array], Array, bool]:
+    """Grey patches from all over the image, in working units; the PSF; whether they are intact."""
     pieces = [
         source.read(*place) for place in _places(source, patch_shape(source.space, psf.shape))
     ]
@@ -32,7 +32,7 @@ def sample_patches(source: Source, scale: Scale, psf: Array) -> tuple[list[Array
     intact = min(flaws) <= _NEGLIGIBLE_FLAW
     limit = _NEGLIGIBLE_FLAW if intact else min(flaws) + 0.15
     chosen = [piece for piece, flaw in zip(pieces, flaws, strict=True) if flaw <= limit]
-    return [_grey(piece, scale) for piece in chosen], intact
+    return [_grey(piece, scale) for piece in chosen], psf, intact
 
 
 def _places(source: Source, shape: Shape) -> list[tuple[Index, Window]]:
@@ -60,7 +60,7 @@ def _starts(length: int, side: int, most: int) -> list[int]:
 
 
 def _flawed_share(piece: Piece, scale: Scale) -> float:
-    pixels, known = piece.pixels, piece.known(scale.spikes)
+    pixels, known = piece.pixels, scale.known(piece)
     if pixels.min() == pixels.max():
         return 2.0
     flawed = np.zeros(pixels.shape, bool) if known is None else ~known
@@ -70,7 +70,7 @@ def _flawed_share(piece: Piece, scale: Scale) -> float:
 
 
 def _grey(piece: Piece, scale: Scale) -> Array:
-    working, known = scale.to_working(piece.pixels), piece.known(scale.spikes)
+    working, known = scale.to_working(piece.pixels), scale.known(piece)
     grey: Array = (working if known is None else filled(working, known)).mean(axis=0)
     return grey
 

@@ -1,6 +1,6 @@
-"""The user's array, seen as a stack of (channels, *space) pictures that are read piece by piece."""
+"""The user's array, checked, and arranged as a stack of (channels, *space) pictures."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 from numbers import Integral
@@ -9,12 +9,7 @@ from typing import Any
 import numpy as np
 
 from restore.arrays import Mask, Shape
-from restore.model.blur import reflected
-from restore.pipeline.spikes import Spikes
-
-Index = tuple[int, ...]
-Window = tuple[slice, ...]
-MOST_IMPLIED_CHANNELS = 4
+from restore.source import MOST_IMPLIED_CHANNELS, Source, is_lazy
 
 
 def checked_image(image: Any) -> Any:
@@ -42,10 +37,6 @@ def unmasked(image: Any) -> tuple[Any, Mask | None]:
     if not np.ma.isMaskedArray(da.utils.meta_from_array(image)):
         return image, None
     return da.ma.getdata(image), ~np.asarray(da.ma.getmaskarray(image))
-
-
-def is_lazy(image: object) -> bool:
-    return hasattr(image, "__dask_graph__") and hasattr(image, "chunks")
 
 
 @dataclass(frozen=True)
@@ -114,73 +105,12 @@ class Layout:
             raise ValueError(f"{what} has shape {given}, and the image {self.shape}") from None
         return arranged
 
-
-@dataclass(frozen=True)
-class Source:
-    """The arranged pixels, and the masks that go with them."""
-
-    layout: Layout
-    pixels: Any
-    observed: Mask | None
-    support: Mask | None
-
-    @classmethod
-    def of(cls, image: Any, layout: Layout, masks: Sequence[Any], support: Mask | None) -> "Source":
+    def source(self, image: Any, masks: Sequence[Any], support: Mask | None) -> Source:
         """A pixel is observed where all the masks are true."""
-        arranged = [layout.arranged_mask(mask, "the mask") for mask in masks]
-        return cls(
-            layout,
-            layout.arranged(image),
+        arranged = [self.arranged_mask(mask, "the mask") for mask in masks]
+        return Source(
+            self.arranged(image),
+            self.spatial_ndim,
             reduce(np.logical_and, arranged) if arranged else None,
-            None if support is None else layout.arranged_mask(support, "the support mask"),
+            None if support is None else self.arranged_mask(support, "the support mask"),
         )
-
-    @property
-    def space(self) -> Shape:
-        return tuple(self.pixels.shape[-self.layout.spatial_ndim :])
-
-    @property
-    def stack(self) -> Shape:
-        return tuple(self.pixels.shape[: -self.layout.spatial_ndim - 1])
-
-    def pictures(self) -> Iterator[Index]:
-        return np.ndindex(self.stack)
-
-    def read(self, index: Index, window: Window, boundary: str = "open") -> "Piece":
-        """A window of one picture. Beyond the edge it wraps if periodic, and mirrors otherwise."""
-
-        def cut(array: Any) -> Any:
-            if array is None:
-                return None
-            inside = [
-                part if part.start >= 0 and part.stop <= n else slice(None)
-                for part, n in zip(window, self.space, strict=True)
-            ]
-            array = array[(*index, slice(None), *inside)]
-            for axis, (part, n) in enumerate(zip(window, self.space, strict=True)):
-                if inside[axis] != part:
-                    places = np.arange(part.start, part.stop)
-                    places = places % n if boundary == "periodic" else reflected(places, n)
-                    array = array[(*(slice(None),) * (axis + 1), places)]
-            return array
-
-        return Piece(cut(self.pixels), cut(self.observed), cut(self.support))
-
-
-@dataclass(frozen=True)
-class Piece:
-    """A (channels, *window) part of a source, in the user's dtype."""
-
-    pixels: Any
-    observed: Mask | None
-    support: Mask | None
-
-    def known(self, spikes: Spikes | None) -> Mask | None:
-        """The pixels that are finite, not masked and no spike; None if all are."""
-        masks = [] if self.observed is None else [self.observed]
-        if self.pixels.dtype.kind == "f":
-            masks.append(np.isfinite(self.pixels))
-        if spikes is not None:
-            masks.append(~spikes.find(self.pixels))
-        known = reduce(np.logical_and, masks) if masks else None
-        return None if known is None or known.all() else known

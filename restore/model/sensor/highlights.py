@@ -4,19 +4,19 @@ A prior made for ordinary contrast cannot grow a lamp to ten times white, and wh
 unexplained rings across the picture. Richardson-Lucy steps can, being multiplicative.
 """
 
-from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from restore.arrays import Array, Mask
+from restore.arrays import Array
 from restore.model.blur import Convolution
 from restore.model.observation import Observation
+from restore.model.richardson_lucy import richardson_lucy
 
 _ITERATIONS, _TRIAL = 20, 4
 _HEADROOM = 1.4
 """What lies below this multiple of the clipping level is left to the prior."""
-_TINY = 1e-4
 
 
 class Highlights(NamedTuple):
@@ -30,9 +30,9 @@ class Highlights(NamedTuple):
 
 def find_highlights(observation: Observation, noise: float) -> Highlights:
     """Estimate the highlights of each channel that has saturated pixels."""
-    data, blur = observation.data, observation.blur
     if observation.saturated is None:
-        return Highlights(data, None)
+        return Highlights(observation.data, None)
+    data, blur = observation.data, Convolution(observation.blur.psf, observation.grid)
     observed, clipped, _ = np.broadcast_arrays(observation.observed, observation.saturated, data)
     unclipped, lights = data.copy(), np.zeros_like(data)
     for channel in np.flatnonzero(clipped.any(axis=(1, 2))):
@@ -40,7 +40,9 @@ def find_highlights(observation: Observation, noise: float) -> Highlights:
         plane = data[channel] - black
         white = plane[saturated].max()
         near = blur.adjoint(saturated.astype(data.dtype)) > 0.02
-        for count, scene in enumerate(_richardson_lucy(plane, observed[channel], saturated, blur)):
+        known = {"observed": observed[channel], "saturated": saturated}
+        steps = richardson_lucy(blur, plane, plane, accelerated=True, **known)
+        for count, scene in enumerate(islice(steps, _ITERATIONS)):
             # Most clipping is mild, and is not worth the other iterations.
             if count == _TRIAL and scene[near].max(initial=0) <= 1.15 * white:
                 break
@@ -51,16 +53,3 @@ def find_highlights(observation: Observation, noise: float) -> Highlights:
             glowing = blur.apply(excess) > 2 * noise
             lights[channel] = excess * (blur.adjoint(glowing.astype(data.dtype)) > 0.1)
     return Highlights(unclipped, lights if lights.any() else None)
-
-
-def _richardson_lucy(
-    data: Array, observed: Mask, saturated: Mask, blur: Convolution
-) -> Iterator[Array]:
-    """Iterate with momentum, taking a saturated pixel as a lower bound."""
-    scene = previous = data
-    for count in range(_ITERATIONS):
-        ahead = scene * ((scene + _TINY) / (previous + _TINY)) ** (count / (count + 3))
-        ratio = data / np.maximum(blur.apply(ahead), _TINY)
-        ratio[~observed | (saturated & (ratio < 1))] = 1
-        scene, previous = np.maximum(ahead * blur.adjoint(ratio), 0), scene
-        yield scene

@@ -1,4 +1,4 @@
-"""The prior's weight, from the noise level."""
+"""The Poisson model's levels, and the prior's weight under it."""
 
 from collections.abc import Sequence
 
@@ -6,25 +6,16 @@ import numpy as np
 
 from restore.arrays import Array
 from restore.model.blur import Convolution
-from restore.model.photons import FAINT, Photons, richardson_lucy
+from restore.model.richardson_lucy import FAINT, rough_scene
+from restore.model.sensor.poisson import PoissonNoise
 
 _RICHARDSON_LUCY_STEPS = 6
 _PHOTON_WEIGHT, _DAMPING, _CURVATURE = 0.95, 0.5, 1.0
 
 
-def weight_for(prior: str, noise: float, psf: Array, is_colour: bool) -> float:
-    """λ for Gaussian noise of that standard deviation, with intensities that fill [0, 1]."""
-    if prior == "l1":
-        # One standard deviation of the noise in Bᵀb.
-        return noise * float(np.linalg.norm(psf.ravel()))
-    # Between σ², right for a true prior, and σ, right for thresholding.
-    # Colour needs less, since the priors weigh chroma more.
-    return float((6.5e-4 if is_colour else 8e-4) * (noise / 0.01) ** 1.5)
-
-
 def estimate_photons(
-    patches: Sequence[Array], psf: Array, noise: float, background: float
-) -> tuple[Photons, float]:
+    patches: Sequence[Array], psf: Array, noise: float, background: float, strength: float
+) -> tuple[PoissonNoise, float]:
     """The Poisson model's levels and weight, from grey patches whose mean noise is `noise`.
 
     The divergence is a log-likelihood, so the weight is the inverse of the scene's typical step in
@@ -32,21 +23,22 @@ def estimate_photons(
     """
     counts = np.maximum(np.stack(patches), 0) + FAINT
     blur = Convolution(psf, counts.shape[1:], counts.dtype)
-    sharpened = richardson_lucy(blur, counts, _RICHARDSON_LUCY_STEPS)
+    sharpened = rough_scene(blur, counts, _RICHARDSON_LUCY_STEPS)
     contrast = _contrast(blur.apply(counts))
     concentration = max(1.0, _contrast(sharpened) / contrast)
     mean = float(counts.mean())
     brightness, per_unit = float(np.square(counts).mean()) / mean, mean / noise**2
     peak = brightness * concentration
     spots = _spottiness(concentration, psf)
-    photons = Photons(
+    photons = PoissonNoise(
+        noise,
         background,
         brightness,
         per_unit,
         concentration,
         darkness=float(np.mean(sharpened - background < 0.05 * peak)),
-        damping=_DAMPING * (1 - 0.9 * spots) / (per_unit * peak),
-        curvature=_CURVATURE * spots / (per_unit * (peak * psf.ndim) ** 2),
+        damping=strength * _DAMPING * (1 - 0.9 * spots) / (per_unit * peak),
+        curvature=strength * _CURVATURE * spots / (per_unit * (peak * psf.ndim) ** 2),
     )
     step = per_unit * max(contrast, noise / 4) * concentration**3
     return photons, _PHOTON_WEIGHT * (1 - 0.75 * spots) / step

@@ -10,8 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.arrays import Array
+from restore.model.grid import Grid
+from vi_solvers.schedules import Schedule
 
 STEPS = 6
+CLEAN = 3e-4
+"""Just under the least noise that the schedule was trained for."""
 
 
 class Step(NamedTuple):
@@ -30,15 +34,17 @@ class Step(NamedTuple):
 
 
 def describe(power: Array, noise: float) -> Array:
-    """Return the features in which each parameter is linear, given the blur's power spectrum."""
+    """Return the features in which each parameter is linear, given the blur's power spectrum.
+
+    The numbers here and in `log_frequency` only centre the features, and were fixed in training.
+    """
     surviving = float(np.mean(power / (power + (noise / 0.05) ** 2)))
     return np.array([1, np.log(noise / 0.01), np.log(max(surviving, 0.01)) + 1.5])
 
 
-def log_frequency(grid: tuple[int, ...]) -> Array:
-    """Return the logarithm of a softened Laplacian's spectrum, in the layout of `rfft2`."""
-    down, across = np.fft.fftfreq(grid[0])[:, None], np.fft.rfftfreq(grid[1])
-    return np.asarray(np.log(0.05 + 2 * (np.sin(np.pi * down) ** 2 + np.sin(np.pi * across) ** 2)))
+def log_frequency(grid: Grid) -> Array:
+    """Return the logarithm of a softened Laplacian's spectrum."""
+    return np.asarray(np.log(0.05 + grid.laplacian() / 2))
 
 
 @functools.cache
@@ -48,9 +54,17 @@ def _table() -> Array:
     return np.array(json.loads(text)["coefficients"])
 
 
-def schedule(power: Array, noise: float, steps: int) -> list[Step]:
-    """Return `steps` steps, interpolated between the `STEPS` trained ones."""
-    trained = _table() @ describe(power, noise)
+def trained_parameters(power: Array, noise: float, steps: int) -> dict[str, Schedule]:
+    """The parameters of `half-quadratic`, interpolated between the `STEPS` trained ones."""
+    trained = _table() @ describe(power, max(noise, CLEAN))
     places = np.linspace(0, STEPS - 1, steps)
-    columns = [np.interp(places, np.arange(STEPS), column) for column in trained.T]
-    return [Step(*row) for row in np.transpose(columns).tolist()]
+    log_sigma, log_penalty, *rest = (np.interp(places, range(STEPS), c) for c in trained.T)
+    columns = np.exp(log_sigma), noise**2 * np.exp(log_penalty - 2 * log_sigma), *rest
+    names = "level", "penalty", *Step._fields[2:]
+    return {
+        name: functools.partial(_term, column) for name, column in zip(names, columns, strict=True)
+    }
+
+
+def _term(column: Array, n: int) -> float:
+    return float(column[n - 1])

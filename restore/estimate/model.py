@@ -1,0 +1,108 @@
+"""From a picture to its `Model`: all that is found out, once."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from restore.arrays import Array, Shape
+from restore.estimate.levels import NOISE_ESTIMATORS, Findings
+from restore.estimate.prior import choose_prior
+from restore.estimate.samples import GreyView
+from restore.estimate.scale import measure_scale
+from restore.model import psf as psfs
+from restore.model.blur import Blur, Psf
+from restore.model.constraints import Requested
+from restore.model.geometries import geometry_named
+from restore.model.model import Model
+from restore.model.sensor import Sensor
+from restore.model.sensor.scale import Scale
+from restore.model.sensor.spikes import spreads_every_point
+from restore.settings import Settings
+from restore.source import Source
+
+_EDGE_SHARES, _LEAST_INTERIOR_SIDE = (0.03, 0.045), 512
+"""Between these shares of the picture within the PSF's reach of an edge, the edges take over."""
+
+
+def estimate_model(
+    source: Source, blur: Blur | None, constraints: Requested | None, settings: Settings
+) -> Model:
+    """Estimate whatever the settings leave open. `blur` is None if it is to be estimated too."""
+    prior, notices = choose_prior(settings, source.ndim, settings.noise_model)
+    scale, remarks = _scale(source, blur, settings, prior.keeps_zero)
+    notices += remarks
+    noise_floor = 0.0
+    if blur is None:
+        if source.ndim != 2:
+            raise ValueError("an unknown blur can be estimated only in a 2-D picture; give a PSF")
+        from restore.estimate.blind import estimate_blur
+
+        found = estimate_blur(GreyView(source, scale), str(settings.psf), settings.workers or 1)
+        blur = Psf(np.ones((1, 1)) if found.psf is None else found.psf, found.spec)
+        noise_floor = found.noise_floor
+        notices += found.notices
+
+    findings = Findings(source, scale, blur, prior, noise_floor)
+    noise, automatic = NOISE_ESTIMATORS[settings.noise_model](findings, settings)
+    sensor = Sensor(scale, noise)
+    weight = (settings.weight or 0) * sensor.weight_unit or automatic * settings.strength
+    return Model(
+        blur,
+        sensor,
+        prior,
+        constraints,
+        weight,
+        weight / automatic,
+        _spacing(settings.voxel_size, source.ndim),
+        _interior(source.space, blur.kernel),
+        tuple(notices),
+    )
+
+
+def _scale(
+    source: Source, blur: Blur | None, settings: Settings, keep_zero: bool
+) -> tuple[Scale, list[str]]:
+    low, high = geometry_named(settings.geometry).domain
+    needs_positive = "Poisson noise" if settings.noise_model == "poisson" else None
+    needs_positive = needs_positive or (settings.geometry if low == 0 else None)
+    scale, (least, greatest) = measure_scale(
+        source.pixels,
+        source.observed,
+        linear=bool(settings.linear),
+        keep_zero=keep_zero or bool(needs_positive),
+        below_one=high == 1,
+        spike_ndim=source.ndim if blur and spreads_every_point(blur.kernel) else None,
+    )
+    if needs_positive and least < -0.5 * greatest:
+        raise ValueError(
+            f"{needs_positive} needs intensities of 0 or more, and the image goes down to {least:g}"
+        )
+    notices = []
+    if scale.spikes is not None:
+        notices.append("Lone pixels far outside the range were taken as faulty, and filled in.")
+    if needs_positive and least < 0:
+        notices.append(f"Values below 0 were taken as 0, as {needs_positive} needs.")
+    if 0 < greatest <= settings.background:
+        notices.append(f"No pixel is above the background of {settings.background:g}.")
+    return scale, notices
+
+
+def _interior(space: Shape, psf: Array) -> float:
+    near_edges = 0.0
+    for k, n, profile in zip(psf.shape, space, psfs.profiles(np.abs(psf)), strict=True):
+        deviation = math.sqrt(np.average((np.arange(k) - k // 2) ** 2, weights=profile))
+        # A Gaussian's faint skirt is most of its array, so 98% of the light counts instead.
+        near_edges += min(k, 1 + 4.5 * deviation) / n
+    is_large = min(space) >= _LEAST_INTERIOR_SIDE
+    return float(np.interp(near_edges, _EDGE_SHARES, (1, 0))) if is_large else 0.0
+
+
+def _spacing(voxel_size: Sequence[float] | None, ndim: int) -> tuple[float, ...]:
+    """The spacing of the last `ndim` axes, in units of the finest."""
+    if voxel_size is None:
+        return (1.0,) * ndim
+    if len(voxel_size) < ndim:
+        raise ValueError(f"voxel_size has {len(voxel_size)} values, and the PSF {ndim} axes")
+    sizes = voxel_size[-ndim:]
+    return tuple(size / min(sizes) for size in sizes)
