@@ -18,6 +18,7 @@ from restore.batch.results import BatchProgress, BatchResult, Entry, some
 from restore.batch.task import Shared, Task
 from restore.files import FileError
 from restore.files.errors import blaming
+from restore.files.output import output_format
 from restore.pipeline.machine import worker_count
 from restore.settings import Options, PathLike, Settings, is_model_file
 
@@ -161,7 +162,8 @@ def _plan(
         try:
             with blaming(path, "cannot be read"):
                 truth = references.of(name) if references else None
-                task = Task(name, path, output, formats[name], truth, path.stat().st_size)
+                format = output_format(output, formats[name], None)
+                task = Task(name, path, output, format, truth, path.stat().st_size)
             if ledger.is_done(task):
                 done.append(ledger.record.entries[name])
             else:

@@ -12,9 +12,9 @@ from pathlib import Path, PurePosixPath
 
 from restore.batch import record
 from restore.batch.results import Entry
-from restore.files import FORMATS, FileError, format_of
+from restore.files import FileError, result_format
 from restore.files.errors import blaming
-from restore.files.formats import format_of_suffix, is_zarr, sniff, split_name
+from restore.files.formats import TABLE, format_of_suffix, is_zarr, sniff, split_name
 
 SUBFOLDER, UNSUPPORTED, RESULTS = "subfolder", "unsupported format", "folder of results"
 PSF_SUFFIX = ".psf.npy"
@@ -25,7 +25,7 @@ class Scan:
     """A folder's contents, by their POSIX paths relative to it."""
 
     images: dict[str, str] = field(default_factory=dict)
-    """The format of each."""
+    """The format that each one's result has by default."""
     unreadable: dict[str, str] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)
 
@@ -60,7 +60,7 @@ def scan(root: Path, *, recursive: bool, globs: Sequence[str], leave_out: Collec
                 elif reason := _why_no_image(path):
                     found.skipped[name] = reason
                 else:
-                    found.images[name] = format_of(path)
+                    found.images[name] = result_format(path)
             except FileError as error:
                 found.unreadable[name] = str(error)
 
@@ -81,7 +81,7 @@ def _why_no_image(path: Path) -> str | None:
     if format_of_suffix(path):
         return None
     kind = sniff(path) if path.is_file() or path.is_dir() else None
-    return None if kind in FORMATS else UNSUPPORTED if kind else "not an image"
+    return None if kind in TABLE else UNSUPPORTED if kind else "not an image"
 
 
 def _folded(name: str) -> str:

@@ -32,6 +32,20 @@ def grey_levels(bits: int) -> Array:
     return np.rint(np.linspace(0, 255, 2**bits)).astype(np.uint8)
 
 
+def widened(samples: Array, bits: int) -> Array:
+    """Samples of fewer bits than their type, scaled so that white is the type's."""
+    if samples.dtype.kind != "u" or bits >= 8 * samples.itemsize:
+        return samples
+    levels = np.rint(np.linspace(0, full_scale(samples.dtype), 2**bits)).astype(samples.dtype)
+    return levels.take(samples, mode="clip")
+
+
+def narrowed(samples: Array, bits: int) -> Array:
+    """The inverse of `widened`, for samples of 16 bits."""
+    levels = np.rint(np.linspace(0, 2**bits - 1, 2**16)).astype(np.uint16)
+    return np.ascontiguousarray(levels[samples])
+
+
 def is_grey(colours: Array) -> bool:
     return bool((colours[..., 1:3] == colours[..., :1]).all())
 

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from restore.arrays import Array
+from restore.files import exif, profiles, xmp
 from restore.files.colour import full_scale
 from restore.files.errors import RefusalError
+from restore.files.formats import family
 from restore.files.picture import Picture, row_blocks
 
 # The formats that viewers show: their deepest samples and longest side.
@@ -17,29 +19,39 @@ _DISPLAY: dict[str, tuple[type[np.unsignedinteger[Any]], int]] = {
     "jpeg": (np.uint8, 65500),
     "webp": (np.uint8, 16383),
     "bmp": (np.uint8, 2**31 - 1),
+    "avif": (np.uint16, 32768),
+    "jxl": (np.uint16, 2**30),
 }
+_PHOTO = ("png", "tiff", "jpeg", "webp", "avif")
 _METADATA = {
-    "icc": ("ICC profile", ("png", "tiff", "jpeg", "webp")),
-    "exif": ("EXIF data", ("png", "tiff", "jpeg", "webp")),
-    "xmp": ("XMP data", ("png", "tiff", "jpeg", "webp")),
+    "icc": ("ICC profile", _PHOTO),
+    "cicp": ("colour space (cICP)", ("png", "jxl", "deep avif")),
+    "exif": ("EXIF data", (*_PHOTO, "jxl")),
+    "xmp": ("XMP data", (*_PHOTO, "jxl")),
+    "iptc": ("IPTC data", ("tiff", "jpeg")),
     "dpi": ("resolution", ("png", "tiff", "jpeg", "bmp")),
     "spacing": ("voxel size", ("tiff", "zarr")),
-    "nodata": ("no-data value", ("tiff",)),
-    "durations": ("frame timing", ("png", "webp")),
+    "interval": ("time step", ("tiff", "zarr")),
+    "channel_names": ("channel names", ("tiff", "zarr")),
+    "optics": ("optics", ("tiff",)),
+    "nodata": ("no-data value", ("tiff", "fits")),
+    "durations": ("frame timing", ("png", "webp", "avif")),
 }
+_SRGB = profiles.BT709, profiles.SRGB
 
 
 def require_fit(picture: Picture, format: str) -> None:
     """Refuse a format that would lose a page, a frame or a channel."""
     name = format.upper()
-    if picture.more and format != "tiff":
+    if picture.more and family(format) not in ("tiff", "fits"):
         raise RefusalError(
-            f"{name} cannot hold the input's {len(picture.more) + 1} images: use TIFF"
+            f"{name} cannot hold the input's {len(picture.more) + 1} images: use TIFF, "
+            "or choose one with --series"
         )
     if format not in _DISPLAY:
         return
     planes = math.prod(picture.leading_shape)
-    if planes > 1 and not (picture.metadata.durations and format in ("png", "webp")):
+    if planes > 1 and not (picture.metadata.durations and _holds(picture, format, "durations")):
         raise RefusalError(f"{name} cannot hold a stack of {planes} planes: use TIFF")
     count = picture.pixels.shape[-1] if picture.axes.endswith("E") else 1
     # A bare array's two or four channels may well be grey or RGB with alpha.
@@ -52,18 +64,18 @@ def require_fit(picture: Picture, format: str) -> None:
 def fitted(picture: Picture, format: str) -> Picture:
     """The picture as `format` can store it. Its notices are those of the conversion alone."""
     require_fit(picture, format)
+    first, *more = (_fitted_part(part, format) for part in picture.parts())
+    notices = (notice for part in more for notice in part.notices)
+    return replace(first, more=tuple(more)).with_notices(*notices)
+
+
+def _fitted_part(picture: Picture, format: str) -> Picture:
     picture = replace(picture, notices=())
     if format != "zarr":
         picture = replace(picture, pixels=np.asarray(picture.pixels))
-    lost = [
-        noun
-        for field, (noun, formats) in _METADATA.items()
-        if getattr(picture.metadata, field) not in (None, (), {}, b"") and format not in formats
-    ]
-    if lost:
-        picture = picture.with_notices(f"{format.upper()} cannot hold the {', '.join(lost)}")
+    picture = _with_losses_told(profiles.developed(picture), format)
     if format not in _DISPLAY:
-        if picture.alpha is not None and format != "tiff":
+        if picture.alpha is not None and family(format) != "tiff":
             picture = picture.with_notices("alpha is stored as the last channel")
         return picture
     picture = _quantised(_single_plane(picture), format)
@@ -73,6 +85,43 @@ def fitted(picture: Picture, format: str) -> Picture:
         picture = replace(picture, metadata=replace(picture.metadata, icc=None))
         picture = picture.with_notices("WebP is always RGB, so the grey ICC profile is left out")
     return picture
+
+
+def _holds(picture: Picture, format: str, field: str) -> bool:
+    if format == "avif" and picture.pixels.dtype.itemsize > 1:
+        format = "deep avif"  # Another encoder writes it.
+    if field == "nodata" and format == "fits":  # It has NaN, and its own header's BLANK.
+        return picture.format == "fits" or math.isnan(picture.metadata.nodata or 0)
+    return family(format) in _METADATA[field][1]
+
+
+def _with_losses_told(picture: Picture, format: str) -> Picture:
+    cicp, notices = picture.metadata.cicp, []
+    if cicp and not _holds(picture, format, "cicp"):
+        if cicp == _SRGB:  # Which viewers assume anyway.
+            picture = picture.with_metadata(cicp=None)
+        elif _holds(picture, format, "icc") and (icc := profiles.icc_of(cicp, picture.has_samples)):
+            picture = picture.with_metadata(cicp=None, icc=icc)
+    metadata = picture.metadata
+    if lost := [
+        noun
+        for field, (noun, _) in _METADATA.items()
+        if getattr(metadata, field) not in (None, (), {}, b"")
+        and not _holds(picture, format, field)
+    ]:
+        notices.append(f"{format.upper()} cannot hold the {', '.join(lost)}")
+    left = [noun for noun, formats in metadata.extras.items() if format not in formats]
+    if metadata.xmp and (packet := xmp.without_pointers(metadata.xmp)) != metadata.xmp:
+        picture = picture.with_metadata(xmp=packet)
+        left.append("XMP that points at a video, a gain map or other embedded data")
+    if left:
+        notices.append(f"left out: the {'; the '.join(left)}")
+    is_rebuilt = "tiff" in (family(format), picture.format) and _holds(picture, format, "exif")
+    if is_rebuilt and exif.has_maker_notes(metadata.exif or b""):
+        notices.append(
+            "the EXIF maker notes have moved in the file, which can make them unreadable"
+        )
+    return picture.with_notices(*notices)
 
 
 def _single_plane(picture: Picture) -> Picture:
@@ -96,7 +145,7 @@ def _quantised(picture: Picture, format: str) -> Picture:
     target = np.dtype(np.uint8 if source.itemsize == 1 else _DISPLAY[format][0])
     if source == target:
         return picture
-    black, white = _shown_range(picture.pixels, target)
+    black, white = _shown_range(picture, target)
     alpha = picture.alpha
     if alpha is not None:
         alpha = _rescaled(alpha, 0, full_scale(alpha.dtype), target)
@@ -109,7 +158,11 @@ def _quantised(picture: Picture, format: str) -> Picture:
     )
 
 
-def _shown_range(pixels: Array, target: np.dtype[Any]) -> tuple[float, float]:
+def _shown_range(picture: Picture, target: np.dtype[Any]) -> tuple[float, float]:
+    pixels, metadata = picture.pixels, picture.metadata
+    if pixels.dtype == np.uint16 and not (metadata.icc or metadata.encoding == "srgb"):
+        # A camera of 10, 12 or 14 bits fills only the bottom of the range, and would look black.
+        return 0, 2 ** max(8, int(pixels.max()).bit_length()) - 1
     if pixels.dtype.kind in "bu" and pixels.dtype.itemsize <= 2:
         return 0, full_scale(pixels.dtype)
     finite = np.isfinite(pixels)

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from restore.arrays import Array
-from restore.files.picture import Picture
+from restore.files.picture import Metadata, Picture
 
 PREFIX = b"Exif\0\0"
 ORIENTATION, EXIF_DIRECTORY, GPS_DIRECTORY, INTEROP_DIRECTORY = 274, 34665, 34853, 40965
-_WIDTH, _HEIGHT = 40962, 40963
+_MAKER_NOTES, _COLOUR_SPACE, _WIDTH, _HEIGHT = 37500, 40961, 40962, 40963
 _XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:=["']|>))\d""")
 
 
@@ -32,17 +32,42 @@ def upright(picture: Picture, orientation: int | None = None) -> Picture:
         array = np.flip(array, y) if orientation in (3, 4, 7, 8) else array
         return np.flip(array, y + 1) if orientation in (2, 3, 6, 7) else array
 
-    metadata = replace(
-        metadata,
-        exif=metadata.exif and _marked_upright(metadata.exif, transposed),
-        xmp=metadata.xmp and _XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp),
-    )
+    metadata = _marked(metadata, transposed)
     if transposed:
         other = {"X": "Y", "Y": "X"}
         spacing = {other.get(axis, axis): size for axis, size in metadata.spacing.items()}
         metadata = replace(metadata, dpi=metadata.dpi and metadata.dpi[::-1], spacing=spacing)
     alpha = None if picture.alpha is None else turn(picture.alpha)
     return replace(picture, pixels=turn(picture.pixels), alpha=alpha, metadata=metadata)
+
+
+def as_upright(metadata: Metadata) -> Metadata:
+    """For pixels that are upright already, whatever the EXIF block says."""
+    orientation = _orientation(metadata.exif or b"")
+    return metadata if orientation == 1 else _marked(metadata, orientation > 4)
+
+
+def has_maker_notes(exif: bytes) -> bool:
+    return _MAKER_NOTES in _camera_entries(exif)
+
+
+def says_srgb(exif: bytes) -> bool:
+    entry = _camera_entries(exif).get(_COLOUR_SPACE)
+    return entry is not None and entry + 12 <= len(exif) and _number(exif, entry + 8, "H") == 1
+
+
+def _camera_entries(exif: bytes) -> dict[int, int]:
+    with suppress(struct.error, KeyError):
+        return dict(_entries(exif, dict(_entries(exif, 4))[EXIF_DIRECTORY] + 8))
+    return {}
+
+
+def _marked(metadata: Metadata, transposed: bool) -> Metadata:
+    return replace(
+        metadata,
+        exif=metadata.exif and _marked_upright(metadata.exif, transposed),
+        xmp=metadata.xmp and _XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp),
+    )
 
 
 def _orientation(exif: bytes) -> int:
@@ -62,7 +87,7 @@ def _marked_upright(exif: bytes, transposed: bool) -> bytes:
         # The next directory is the thumbnail, which would now show on its side.
         struct.pack_into("4x", block, max(main.values()) + 12)
         if transposed:
-            camera = dict(_entries(exif, main[EXIF_DIRECTORY] + 8))
+            camera = _camera_entries(exif)
             width, height = (slice(camera[tag] + 2, camera[tag] + 12) for tag in (_WIDTH, _HEIGHT))
             block[width], block[height] = exif[height], exif[width]
     return bytes(block)

@@ -5,47 +5,48 @@ import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from importlib import import_module
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
 from restore.arrays import Array, Mask
-from restore.files import convert
+from restore.files import convert, profiles
 from restore.files.errors import FileError, PathLike, blaming
-from restore.files.formats import format_of
+from restore.files.formats import FORMATS, TABLE, codec, format_of
 from restore.files.output import atomic, output_format
 from restore.files.picture import MAX_PIXELS, Picture, require_within
-
-# For each format, the module with its `read`, and the module and name of its writer.
-_CODECS = {
-    "png": ("png", "png", "write"),
-    "tiff": ("tiff.read", "tiff.write", "write"),
-    "jpeg": ("pillow", "pillow", "write_jpeg"),
-    "webp": ("pillow", "pillow", "write_webp"),
-    "bmp": ("pillow", "pillow", "write_bmp"),
-    "npy": ("npy", "npy", "write"),
-    "zarr": ("zarr_store", "zarr_store", "write"),
-}
+from restore.files.series import Choice, index_of
 
 # With no handler at all, Python would print libpng's remarks on harmless flaws.
 logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
 
 
-def read_image(path: PathLike, max_pixels: int = MAX_PIXELS, *, lazy: bool = False) -> Picture:
+def read_image(
+    path: PathLike, max_pixels: int = MAX_PIXELS, *, lazy: bool = False, series: Choice = None
+) -> Picture:
     """Read an image as a viewer shows it, at its full depth, whatever its suffix.
 
     A file that declares more than `max_pixels` is refused before it is decoded. With `lazy`, a Zarr
-    store gives a Dask array, of any size. Every failure is a `FileError`.
+    store gives a Dask array, of any size. Of a file with several images, such as a microscope's
+    scenes, all are read (see `Picture.parts`), or the one that `series` names or numbers from 1.
+    A camera raw comes in linear light, and `developed` makes it sRGB. Every failure is a
+    `FileError`.
     """
     format = format_of(path)
     with blaming(path, f"the {format.upper()} file is damaged or truncated"), _quiet_pillow():
-        codec = import_module(f"restore.files.{_CODECS[format][0]}")
-        picture: Picture = codec.read(Path(path), max_pixels)
+        read = codec(format, f"{TABLE[format].reader}.read")
+        if TABLE[format].has_series:
+            read = partial(read, series=series)
+        elif series is not None:
+            index_of(series, [""])
+        picture: Picture = read(Path(path), max_pixels)
         if format == "zarr" and not lazy:
             require_within(max_pixels, picture.leading_shape + picture.plane_shape)
             picture = replace(picture, pixels=np.asarray(picture.pixels))
+    first, *more = (replace(profiles.with_encoding(p), format=format) for p in picture.parts())
+    picture = replace(first, more=tuple(more))
     if picture.axes.endswith("QYX"):
         planes, height, width = picture.pixels.shape[-3:]
         if 4 * width <= min(planes, height):
@@ -53,7 +54,7 @@ def read_image(path: PathLike, max_pixels: int = MAX_PIXELS, *, lazy: bool = Fal
                 f"the file names no axes, so it is read as {planes} planes of {height}×{width}; "
                 f"if it is {width} planes of {planes}×{height}, move the last axis to the front"
             )
-    return replace(picture, format=format)
+    return picture
 
 
 def write_image(
@@ -66,10 +67,9 @@ def write_image(
     with atomic(path, overwrite=overwrite) as draft, _quiet_pillow():
         if not isinstance(picture, Picture):
             picture = Picture.of(picture)
-        format = output_format(path, format, picture.format)
+        format = output_format(path, format, picture.format if picture.format in FORMATS else None)
         picture = convert.fitted(picture, format)
-        _, module, name = _CODECS[format]
-        notices = getattr(import_module(f"restore.files.{module}"), name)(draft, picture)
+        notices = codec(format, str(TABLE[format].writer))(draft, picture)
     return tuple(dict.fromkeys((*picture.notices, *notices)))
 
 
@@ -77,7 +77,7 @@ def check_fit(path: PathLike, picture: Picture, format: str) -> None:
     """Raise now the `FileError` that writing would, if `format` cannot hold the picture."""
     with blaming(path, "cannot be written"):
         convert.require_fit(picture, format)
-        import_module(f"restore.files.{_CODECS[format][1]}")
+        codec(format, str(TABLE[format].writer))
 
 
 def read_mask(path: PathLike) -> Mask:

@@ -5,11 +5,14 @@ import csv
 import re
 import unicodedata
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from restore.arrays import Array
 from restore.files.errors import RefusalError
+
+MAX_VALUES = 2_200_000
 
 _NUMBER = re.compile(r"[+-]?(([.,]?\d[\d.,']*)([ed][+-]?\d+)?%?|nan|inf(inity)?)", re.IGNORECASE)
 # What a spreadsheet leaves in place of a number: an error, never a comment or a title.
@@ -49,6 +52,8 @@ def decode(data: bytes) -> str:
 
 def parse(text: str) -> tuple[Array, list[str]]:
     """Return the matrix and notices, or raise an error that names the line and the doubt."""
+    if next(islice(re.finditer(r"[^\s,;|]+", text), MAX_VALUES, None), None):
+        raise RefusalError(f"a text matrix has at most {MAX_VALUES:,} values: save the PSF as .npy")
     lines = _lines(text)
     delimiter = _delimiter([line for _, line in lines])
     rows = [_Row(number, _cells(line, delimiter)) for number, line in lines]
@@ -136,7 +141,22 @@ def _without_labels(rows: list[_Row]) -> tuple[list[_Row], list[str]]:
         rows = [_Row(row.line, row.cells[1:]) for row in rows]
         notices.append("the first column was taken as row numbers")
     used = [n for row in rows for n, cell in enumerate(row.cells) if cell]
-    return [_Row(row.line, row.cells[min(used) : max(used) + 1]) for row in rows], notices
+    first, end = min(used), max(used) + 1
+    notices += _empty_columns(rows, header, first, end)
+    return [_Row(row.line, row.cells[first:end]) for row in rows], notices
+
+
+def _empty_columns(rows: list[_Row], header: list[str], first: int, end: int) -> list[str]:
+    """An empty outer column is a margin or a closing comma, unless it leaves a column too few."""
+    empty = first + min(len(row.cells) for row in rows) - end
+    if empty <= 0 or len(rows) == end - first:
+        return []
+    if 0 < len(rows) - (end - first) <= empty or sum(map(bool, header)) > max(end - first, 2):
+        raise RefusalError(
+            f"line {rows[0].line}: the {'first' if first else 'last'} column is empty, which is "
+            "ambiguous, zeros or no column: write 0 in it, or delete its separators"
+        )
+    return [f"an empty outer column was left out, so the PSF is {len(rows)}×{end - first}"]
 
 
 def _is_title(row: _Row, width: int) -> bool:

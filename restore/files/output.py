@@ -11,10 +11,11 @@ from pathlib import Path
 from restore.files.errors import FileError, PathLike, blaming
 from restore.files.formats import (
     FORMATS,
+    family,
     format_named,
-    format_of,
     format_of_suffix,
     is_zarr,
+    result_format,
     split_name,
 )
 
@@ -33,7 +34,7 @@ def choose_output(
     Without `output`, or with a folder for it, the name is the first free one of ``a-restored.png``,
     ``a-restored-2.png``, ... Otherwise `check_output` applies, to `source` and the other `inputs`.
     """
-    fallback = format_of(source)
+    fallback = result_format(source)
     if output is not None and not is_folder(output):
         path = check_output(output, overwrite=overwrite, inputs=(source, *inputs))
         return path, output_format(path, format, fallback)
@@ -42,7 +43,8 @@ def choose_output(
     folder = Path(source).parent if output is None else Path(output)
     while output is None and is_zarr(folder) and folder.name:  # Not into the input's own store.
         folder, stem = folder.parent, f"{split_name(folder.name, format)[0]}-{stem}"
-    return check_output(free_name(folder, f"{stem}-{label}", suffix)), format
+    path = check_output(free_name(folder, f"{stem}-{label}", suffix))
+    return path, output_format(path, format, None)
 
 
 def is_folder(path: PathLike) -> bool:
@@ -64,11 +66,13 @@ def free_name(folder: PathLike, stem: str, suffix: str) -> Path:
 def output_format(path: PathLike, format: str | None, fallback: str | None) -> str:
     """The format that `format` or the suffix names; for a name with no suffix, `fallback`."""
     named = format_of_suffix(path)
+    if named not in (None, *FORMATS):
+        raise FileError(path, f"{named} is not written: choose from {', '.join(FORMATS)}")
     if format is not None:
         format = format_named(format)
-        if named not in (None, format):
+        if family(named) not in (None, family(format)):
             raise FileError(path, f"the suffix says {named}, but the format asked for is {format}")
-        return format
+        return named if named == "ome-tiff" else format
     chosen = named if Path(path).suffix else fallback
     if chosen is None:
         raise FileError(path, f"the suffix names no format: choose from {', '.join(FORMATS)}")

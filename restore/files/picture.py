@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -66,6 +66,19 @@ class Metadata:
     and None if the file does not say."""
     white_level: float | None = None
     """The value at which the sensor clipped, in the pixels' units."""
+    name: str | None = None
+    """The image's name among the series of its file."""
+    interval: float | None = None
+    """The time between samples along T, in seconds."""
+    iptc: bytes | None = None
+    cicp: tuple[int, int] | None = None
+    """The colour space as the primaries and transfer function of ITU-T H.273."""
+    to_srgb: Array | None = None
+    """For a camera raw, the matrix from its pixels to linear sRGB, which writing applies."""
+    history: str | None = None
+    """What was done to the pixels, for a format that keeps a log."""
+    extras: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """What else the file holds, each in words, with the formats that can keep it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +89,8 @@ class Picture:
     """A NumPy array; from Zarr, a lazy Dask array."""
     axes: str
     """A letter for each axis. The plane is YX. After it may come S (red, green, blue) or E (other
-    samples). Before it: Z, T (time), C (channel), I or Q (pages, or an axis without a name)."""
+    samples). Before it: Z, T (time), C (channel), I or Q (pages, or an axis without a name), or
+    another letter for planes that are not depth."""
     alpha: Array | None = None
     """Opacity in the pixels' dtype, shaped like them without S or E."""
     format: str | None = None
@@ -184,6 +198,10 @@ class Picture:
         if pixels.shape != self.pixels.shape:
             raise ValueError(f"pixels of shape {pixels.shape} cannot replace {self.pixels.shape}")
         return replace(self, pixels=pixels)
+
+    def with_metadata(self, **changes: Any) -> Self:
+        """The same picture with these fields of its `Metadata` changed."""
+        return replace(self, metadata=replace(self.metadata, **changes))
 
     def with_notices(self, *notices: str) -> Self:
         return replace(self, notices=tuple(dict.fromkeys((*self.notices, *notices))))

@@ -1,4 +1,4 @@
-"""JPEG, WebP, BMP and animations: the formats of 8 bits, which Pillow reads without loss."""
+"""JPEG, WebP, BMP, AVIF and animations: the formats of 8 bits, which Pillow reads."""
 
 import io
 import math
@@ -13,7 +13,7 @@ import numpy as np
 from PIL import Image, ImageFile
 
 from restore.arrays import Array
-from restore.files import colour, exif
+from restore.files import colour, exif, jpeg_end
 from restore.files.errors import RefusalError
 from restore.files.formats import format_of
 from restore.files.picture import Metadata, Picture, require_within, row_blocks
@@ -29,36 +29,60 @@ class LossyWebp:
 @dataclass(frozen=True)
 class JpegDetails:
     comment: bytes | None
-    iptc: bytes | None
 
 
 def read(path: Path, max_pixels: int) -> Picture:
-    stored = read_frames(path, format_of(path), max_pixels)
+    format = format_of(path)
+    stored = (
+        _read_jpeg(path, max_pixels) if format == "jpeg" else read_frames(path, format, max_pixels)
+    )
     picture = exif.upright(stored)
     is_lossy = isinstance(stored.metadata.native, JpegDetails | LossyWebp)
     return replace(picture, is_as_stored=is_lossy and picture is stored and not stored.notices)
 
 
-def read_frames(path: Path, format: str, max_pixels: int) -> Picture:
+def _read_jpeg(path: Path, max_pixels: int) -> Picture:
+    data = path.read_bytes()
+    if (trailer := jpeg_end.trailer(data)) is not None:
+        picture = read_frames(data, "jpeg", max_pixels)
+        video: dict[str, tuple[str, ...]] = (
+            {"motion photo's video": ()} if b"ftyp" in trailer else {}
+        )
+        return picture.with_metadata(extras={**picture.metadata.extras, **video})
+    # The decoder makes up whatever is missing. If nothing is, more data changes nothing.
+    data = data.removesuffix(b"\xff")
+    picture, padded = (
+        read_frames(data + filler + jpeg_end.END, "jpeg", max_pixels)
+        for filler in (b"", jpeg_end.FILLER)
+    )
+    if not (jpeg_end.has_every_scan(data) and np.array_equal(picture.pixels, padded.pixels)):
+        raise RefusalError("the JPEG file is truncated")
+    return picture.with_notices("the JPEG lacks its end marker, but all its pixels are there")
+
+
+def read_frames(source: Path | bytes, format: str, max_pixels: int) -> Picture:
     """The pixels as stored, with an animation's frames along T."""
-    with path.open("rb") as file:
+    notices = []
+    with io.BytesIO(source) if isinstance(source, bytes) else source.open("rb") as file:
         if format == "webp":
             require_within(max_pixels, _webp_canvas(file))
         image = _open(file, format)
-        frames = getattr(image, "n_frames", 1)
+        first = int(bool(image.info.get("default_image")))
+        if first:
+            notices.append("the still picture that stands in for the animation is left out")
+        frames = getattr(image, "n_frames", 1) - first
         require_within(max_pixels, (frames, *image.size))
         metadata = _metadata(image)
         mode = _mode(image, animated=frames > 1)
         samples = np.empty((frames, image.height, image.width, len(mode)), np.uint8)
         durations = []
         for index, frame in enumerate(samples):
-            image.seek(index)
+            image.seek(first + index)
             _copy(image, mode, frame)
             durations.append(float(image.info.get("duration", 0)))
         if format == "webp" and _is_lossy_webp(file):
             metadata = replace(metadata, native=LossyWebp())
 
-    notices = []
     if mode == "CMYK":
         samples, notice = colour.from_cmyk(samples, metadata.icc)
         metadata, notices = replace(metadata, icc=None), [notice]
@@ -81,11 +105,13 @@ def write_jpeg(path: Path, picture: Picture) -> list[str]:
             notices.append(f"the {name.upper()} data is too large for JPEG and is left out")
     if isinstance(metadata.native, JpegDetails):
         options["comment"] = metadata.native.comment
-        if iptc := metadata.native.iptc:
-            block = b"Photoshop 3.0\x008BIM\x04\x04\x00\x00" + len(iptc).to_bytes(4) + iptc
-            block += bytes(len(iptc) % 2)
-            if len(block) < 65500:
-                options["extra"] = b"\xff\xed" + (len(block) + 2).to_bytes(2) + block
+    if iptc := metadata.iptc:
+        block = b"Photoshop 3.0\x008BIM\x04\x04\x00\x00" + len(iptc).to_bytes(4) + iptc
+        block += bytes(len(iptc) % 2)
+        if len(block) < 65500:
+            options["extra"] = b"\xff\xed" + (len(block) + 2).to_bytes(2) + block
+        else:
+            notices.append("the IPTC data is too large for JPEG and is left out")
     _save(_images(picture), path, "JPEG", quality=QUALITY, subsampling=0, **options)
     return notices
 
@@ -94,8 +120,12 @@ def write_webp(path: Path, picture: Picture) -> list[str]:
     lossy = isinstance(picture.metadata.native, LossyWebp)
     # Without loss, "quality" is the effort.
     options = {"lossless": not lossy, "quality": QUALITY if lossy else 30, "exact": True}
-    options |= _options(picture.metadata) | _animation(picture)
-    _save(_images(picture), path, "WEBP", **options)
+    save(path, picture, "WEBP", **options)
+    if picture.leading_shape:
+        with path.open("rb") as file:
+            frames = getattr(_open(file, "webp"), "n_frames", 1)
+        if frames < len(picture.pixels):
+            return [f"WebP joins equal frames, so {len(picture.pixels)} are now {frames}"]
     return []
 
 
@@ -111,18 +141,25 @@ def write_bmp(path: Path, picture: Picture) -> list[str]:
     return []
 
 
-def animated_png(picture: Picture) -> bytes:
-    buffer = io.BytesIO()
-    _save(_images(picture), buffer, "PNG", **_animation(picture))
-    return buffer.getvalue()
+def save(path: Path, picture: Picture, format: str, **options: Any) -> None:
+    """Write a still or an animation with its metadata. `format` and `options` are Pillow's."""
+    options |= _options(picture.metadata) | _animation(picture)
+    _save(_images(picture), path, format, **options)
 
 
 def _open(file: BinaryIO, format: str) -> ImageFile.ImageFile:
     """`Image.open` has a limit of its own, which an ordinary 200-megapixel photograph exceeds."""
-    from PIL import BmpImagePlugin, JpegImagePlugin, PngImagePlugin, WebPImagePlugin
+    from PIL import (
+        AvifImagePlugin,
+        BmpImagePlugin,
+        JpegImagePlugin,
+        PngImagePlugin,
+        WebPImagePlugin,
+    )
 
     file.seek(0)
     readers: dict[str, Callable[[BinaryIO], ImageFile.ImageFile]] = {
+        "avif": AvifImagePlugin.AvifImageFile,
         "bmp": BmpImagePlugin.BmpImageFile,
         "jpeg": JpegImagePlugin.JpegImageFile,
         "png": PngImagePlugin.PngImageFile,
@@ -156,13 +193,19 @@ def _metadata(image: Image.Image) -> Metadata:
     info = image.info
     dpi = tuple(map(float, info.get("dpi", (0, 0))))
     xmp = info.get("xmp")
-    details = JpegDetails(info.get("comment"), info.get("photoshop", {}).get(0x0404))
+    details = JpegDetails(info.get("comment"))
+    resources = info.get("photoshop", {})
+    extras: dict[str, tuple[str, ...]] = {"JPEG comment": ("jpeg",)} if details.comment else {}
+    if any(2000 <= key < 3000 for key in resources):
+        extras["Photoshop paths"] = ()
     return Metadata(
         icc=info.get("icc_profile") or None,
         exif=info.get("exif", b"").removeprefix(exif.PREFIX) or None,
         xmp=xmp.encode() if isinstance(xmp, str) else xmp,
         dpi=(dpi[0], dpi[1]) if all(0 < d < math.inf for d in dpi) else None,
         native=details if image.format == "JPEG" else None,
+        iptc=resources.get(0x0404),
+        extras=extras,
     )
 
 
@@ -188,7 +231,7 @@ def _images(picture: Picture) -> list[Image.Image]:
     return [Image.fromarray(np.ascontiguousarray(frame)) for frame in frames]
 
 
-def _save(images: list[Image.Image], target: Path | BinaryIO, format: str, **options: Any) -> None:
+def _save(images: list[Image.Image], target: Path, format: str, **options: Any) -> None:
     images[0].save(target, format, append_images=images[1:], **options)
 
 

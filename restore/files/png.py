@@ -5,13 +5,15 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import count
 from pathlib import Path
 
 import imagecodecs
 import numpy as np
 
 from restore.arrays import Array
-from restore.files import colour, exif
+from restore.files import colour, exif, profiles
 from restore.files.errors import RefusalError
 from restore.files.picture import Metadata, Picture, require_within
 
@@ -19,6 +21,11 @@ Chunk = tuple[bytes, bytes]
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _CARRIED = b"gAMA cHRM sRGB cICP mDCV cLLI pHYs sCAL oFFs tIME tEXt zTXt iTXt".split()
+_NOUNS = (
+    dict.fromkeys((b"tEXt", b"zTXt", b"iTXt"), "PNG text")
+    | dict.fromkeys((b"mDCV", b"cLLI"), "HDR light levels")
+    | {b"sCAL": "pixel size (sCAL)", b"oFFs": "position (oFFs)"}
+)
 _XMP = b"XML:com.adobe.xmp\0"
 _GREY, _PALETTE = 0, 3
 _INCH = 0.0254
@@ -65,15 +72,13 @@ def read(path: Path, max_pixels: int) -> Picture:
         table_chunks=tuple(chunk for chunk in chunks if chunk[0] in (b"PLTE", b"tRNS")),
     )
     metadata = replace(_with_chunks(picture.metadata, chunks), native=details)
-    return exif.upright(replace(picture, metadata=metadata))
+    return exif.upright(replace(picture, metadata=_with_colour(metadata, dict(details.chunks))))
 
 
 def write(path: Path, picture: Picture) -> list[str]:
     details, notices, encoded = picture.metadata.native, [], None
     if picture.leading_shape:
-        from restore.files import pillow
-
-        encoded = pillow.animated_png(picture)
+        encoded = _animated(picture)
     elif isinstance(details, PngDetails) and details.table is not None:
         indices = colour.indices_in(details.table, picture.samples)
         if indices is not None:
@@ -136,6 +141,45 @@ def _packed(indices: Array, details: PngDetails) -> bytes:
     return _SIGNATURE + b"".join(_encoded(*chunk) for chunk in chunks)
 
 
+def _animated(picture: Picture) -> bytes:
+    """Every frame whole, since encoders join equal frames."""
+    height, width = picture.plane_shape
+    chunks: list[Chunk] = []
+    numbers = count()
+    for frame, duration in zip(picture.samples, picture.metadata.durations, strict=True):
+        still = list(_chunks(imagecodecs.png_encode(np.ascontiguousarray(frame), level=3)))
+        rows = b"".join(body for kind, body in still if kind == b"IDAT")
+        delay = Fraction(duration / 1000).limit_denominator(
+            int(65535 / max(1, duration / 1000)) or 1
+        )
+        control = next(numbers), width, height, 0, 0, min(delay.numerator, 65535), delay.denominator
+        data = (b"fdAT", next(numbers).to_bytes(4) + rows) if chunks else (b"IDAT", rows)
+        if not chunks:
+            animation = struct.pack(">II", len(picture.pixels), picture.metadata.loops)
+            chunks = [(b"IHDR", bytes(still[0][1])), (b"acTL", animation)]
+        chunks += [(b"fcTL", struct.pack(">5I2H2x", *control)), data]
+    return _SIGNATURE + b"".join(_encoded(*chunk) for chunk in (*chunks, (b"IEND", b"")))
+
+
+def _with_colour(metadata: Metadata, chunks: dict[bytes, bytes]) -> Metadata:
+    """Of cICP, iCCP, sRGB and gAMA with cHRM, the first that is there counts."""
+    only_here = {noun for kind, noun in _NOUNS.items() if kind in chunks}
+    cicp, encoding = None, "srgb" if b"sRGB" in chunks else None
+    if len(code := chunks.get(b"cICP", b"")) == 4:
+        cicp = profiles.code_points(code[0], code[1])
+        only_here |= set() if code[3] else {"narrow range (cICP)"}
+    elif not (metadata.icc or encoding):
+        if gamma := int.from_bytes(chunks.get(b"gAMA", b"")):
+            encoding = profiles.encoding_of_gamma(100_000 / gamma)
+            if encoding == "linear":
+                cicp = profiles.BT709, profiles.LINEAR
+            elif abs(100_000 / gamma - 2.2) > 0.05:
+                only_here.add("gamma (gAMA)")
+        only_here |= {"primaries (cHRM)"} if b"cHRM" in chunks else set()
+    extras = dict.fromkeys(sorted(only_here), ("png",))
+    return replace(metadata, cicp=cicp, encoding=encoding, extras=extras)
+
+
 def _with_chunks(metadata: Metadata, chunks: list[Chunk]) -> Metadata:
     for kind, body in chunks:
         # Viewers ignore a damaged optional chunk.
@@ -169,3 +213,5 @@ def _metadata_chunks(metadata: Metadata) -> Iterator[Chunk]:
         yield b"iTXt", _XMP + bytes(4) + metadata.xmp
     if isinstance(metadata.native, PngDetails):
         yield from (c for c in metadata.native.chunks if not (c[0] == b"pHYs" and metadata.dpi))
+    elif metadata.cicp and metadata.cicp != (profiles.BT709, profiles.SRGB):
+        yield b"cICP", bytes([*metadata.cicp, 0, 1])

@@ -20,7 +20,9 @@ from restore.files.picture import MAX_PIXELS, Picture
 from restore.model.psf import normalised
 
 VERSION = 1
-MAX_TEXT_BYTES = 2**28
+MAX_TEXT_BYTES = 2**25
+MAX_SAVED_TEXT_BYTES = 2**28
+"""What `write_psf` saved needs no guessing, and is read many times as fast."""
 
 _MARK = f"restore-psf {VERSION}"
 _TEXT = {".txt": " ", ".csv": ",", ".tsv": "\t"}
@@ -152,8 +154,14 @@ def _read(path: Path) -> _Stored:
         return _from_matlab(path, label)
     if head.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise RefusalError("a workbook or an archive: save the PSF as CSV or .npy")
-    if path.stat().st_size > MAX_TEXT_BYTES:
-        raise RefusalError(f"not an image, and a text matrix has at most {MAX_TEXT_BYTES >> 20} MB")
+    size = path.stat().st_size
+    if MAX_TEXT_BYTES < size <= MAX_SAVED_TEXT_BYTES and label.startswith(f"# {_MARK}\n"):
+        return _Stored(np.loadtxt(path, delimiter="," if "," in label else None, ndmin=2), label)
+    if size > MAX_TEXT_BYTES:
+        raise RefusalError(
+            f"not an image, and a text matrix has at most {MAX_TEXT_BYTES >> 20} MB: "
+            "save the PSF as .npy"
+        )
     text = matrix.decode(path.read_bytes())
     try:
         values, notices = matrix.parse(text)

@@ -1,6 +1,7 @@
-"""Units of length, as ImageJ, OME and OME-Zarr spell them."""
+"""Units of length and time, as ImageJ, OME and OME-Zarr spell them."""
 
 import math
+from collections.abc import Mapping
 
 _METRE_PREFIXES = {
     "yocto": ("y", -24), "zepto": ("z", -21), "atto": ("a", -18), "femto": ("f", -15),
@@ -25,6 +26,15 @@ _SYMBOLS = (
     | dict.fromkeys(("a", "å", "\\u00c5", "\\u212b", "ångström"), "Å")
     | {"inche": "in"}
 )
+_SECONDS = {
+    **dict.fromkeys(("ns", "nanosecond"), 1e-9),
+    **dict.fromkeys(("µs", "us", "usec", "microsecond"), 1e-6),
+    **dict.fromkeys(("ms", "msec", "millisecond"), 1e-3),
+    **dict.fromkeys(("s", "sec", "second"), 1.0),
+    **dict.fromkeys(("min", "minute"), 60.0),
+    **dict.fromkeys(("h", "hr", "hour"), 3600.0),
+    **dict.fromkeys(("d", "day"), 86400.0),
+}
 
 
 def unit_symbol(unit: str | None) -> str | None:
@@ -54,6 +64,20 @@ def converted(length: float, unit: str | None, target: str | None = "µm") -> fl
     size, target_size = micrometres(unit), micrometres(target)
     # Rounding keeps 300 nm from becoming 0.30000000000000004 µm.
     return float(f"{length * size / target_size:.14g}") if size and target_size else None
+
+
+def in_one_unit(
+    sizes: Mapping[str, tuple[float, str | None]],
+) -> tuple[dict[str, float], str | None]:
+    """Each axis's (size, unit) in the unit of X, less the axes that cannot be compared with X."""
+    unit = sizes["X"][1] if "X" in sizes else None
+    spacing = {axis: converted(size, own, unit) for axis, (size, own) in sizes.items()}
+    return {axis: size for axis, size in spacing.items() if size}, unit
+
+
+def seconds(duration: object, unit: object) -> float | None:
+    number, size = positive(duration), _SECONDS.get(str(unit), _SECONDS.get(str(unit)[:-1]))
+    return number * size if number and size else None
 
 
 def positive(value: object) -> float | None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from restore.arrays import Array
 from restore.extras import install_hint
+from restore.files import ngff
 from restore.files.errors import RefusalError, blaming
 from restore.files.picture import Metadata, Picture
 
@@ -54,19 +55,14 @@ class _Chunks:
 def read(path: Path, max_pixels: int) -> Picture:
     """Nothing is decoded here, so the limit is left to whoever loads the pixels."""
     array, details, notices = zarr.open(str(path), mode="r"), ZarrDetails(), []
-    names, sizes, units = None, [], []
+    image: dict[str, Any] = {}
     if isinstance(array, zarr.Group):
         group = copy.deepcopy(dict(array.attrs))
         members = sorted(array.keys())
         if scales := group.get("ome", group).get("multiscales"):
             del scales[1:], scales[0]["datasets"][1:]
-            level = scales[0]["datasets"][0]
-            axes = [
-                a if isinstance(a, dict) else {"name": a} for a in scales[0].get("axes", "tczyx")
-            ]
-            names, units = [axis["name"] for axis in axes], [axis.get("unit") for axis in axes]
-            sizes = level.get("coordinateTransformations", [{}])[0].get("scale", [])
-            member = level["path"]
+            image = group.get("ome", group)
+            member = scales[0]["datasets"][0]["path"]
             if others := [name for name in members if name != member.split("/")[0]]:
                 notices.append(f"only the full resolution is kept, not: {', '.join(others)}")
         elif len(members) == 1 and isinstance(array[members[0]], zarr.Array):
@@ -79,13 +75,12 @@ def read(path: Path, max_pixels: int) -> Picture:
 
     stored_names = getattr(array.metadata, "dimension_names", None)
     picture = Picture.of(dask.array.from_array(_Chunks(path, array), array.chunks, name=False))
+    names = ngff.axis_names(image) if image else None
     letters = _letters(names or stored_names or array.attrs.get(_NAMES, ()), array.shape)
     order = None
     if letters:
         order = tuple(sorted(range(array.ndim), key=lambda axis: "YXSE".find(letters[axis])))
         picture = Picture(picture.pixels.transpose(order), "".join(letters[n] for n in order))
-    spacing = {a: size for a, size in zip(letters, sizes, strict=False) if a in "ZYX" and size > 0}
-    unit = next((u for a, u in zip(letters, units, strict=False) if a == "X"), None)
     details = replace(
         details,
         version=array.metadata.zarr_format,
@@ -94,7 +89,9 @@ def read(path: Path, max_pixels: int) -> Picture:
         attributes=dict(array.attrs),
         order=order,
     )
-    metadata = Metadata(spacing=spacing, unit=unit, native=details)
+    metadata = ngff.metadata_of(image, letters) if image and letters else Metadata()
+    extras = {"Zarr attributes": ("zarr",)} if set(array.attrs) - {_NAMES} else {}
+    metadata = replace(metadata, native=details, extras={**metadata.extras, **extras})
     return replace(picture, metadata=metadata, notices=tuple(notices))
 
 
@@ -123,8 +120,9 @@ def watching(report: Callable[[float], object]) -> Iterator[None]:
 
 def write(path: Path, picture: Picture) -> list[str]:
     details = picture.metadata.native
+    notices: list[str] = []
     if not isinstance(details, ZarrDetails):
-        details = _details(picture)
+        details = _details(picture, notices)
     pixels = dask.array.asarray(picture.samples)
     if details.order:
         pixels = pixels.transpose([details.order.index(axis) for axis in range(pixels.ndim)])
@@ -144,31 +142,25 @@ def write(path: Path, picture: Picture) -> list[str]:
         target = group.create_array(details.member, **options)
     # Blocks that match the store's files can be written at the same time without a lock.
     dask.array.store(pixels.rechunk(target.shards or target.chunks), target, lock=False)
-    return []
+    return notices
 
 
-def _details(picture: Picture) -> ZarrDetails:
-    """OME-Zarr for a picture with a voxel size, or else a bare array with named axes."""
-    from restore.files.tiff.ome import unit_name
-
-    letters = picture.axes
+def _details(picture: Picture, notices: list[str]) -> ZarrDetails:
+    """OME-Zarr for a picture with a calibration or channel names, or else a bare array."""
+    letters, metadata = picture.axes, picture.metadata
     if picture.alpha is not None:
         letters = letters[: letters.index("Y")] + "YXS"
-    spacing = picture.metadata.spacing
-    if not spacing or not set(letters) <= set("TCZYX"):
-        return ZarrDetails(names=tuple(a.lower() if a in "TCZYXS" else None for a in letters))
+    bare = ZarrDetails(names=tuple(a.lower() if a in "TCZYXS" else None for a in letters))
+    if not (metadata.spacing or metadata.channel_names or metadata.interval):
+        return bare
+    letters = letters.translate(str.maketrans("SEIQ", "CCZZ"))
+    if len(set(letters) & set("TCZYX")) < len(letters):
+        notices.append(f"OME-Zarr has no axes {picture.axes}, so the calibration is left out")
+        return bare
     stored = sorted(letters, key="TCZYX".index)
-    unit = unit_name(picture.metadata.unit)
-    axes = [
-        {"name": axis.lower(), "type": {"T": "time", "C": "channel"}.get(axis, "space")}
-        | ({"unit": unit} if unit and axis in spacing else {})
-        for axis in stored
-    ]
-    scale = {"type": "scale", "scale": [spacing.get(axis, 1.0) for axis in stored]}
-    image = {"axes": axes, "datasets": [{"path": "0", "coordinateTransformations": [scale]}]}
     return ZarrDetails(
         names=tuple(axis.lower() for axis in stored),
-        group={"ome": {"version": "0.5", "multiscales": [image]}},
+        group={"ome": ngff.attributes(picture, stored)},
         member="0",
         order=tuple(map(stored.index, letters)),
     )

@@ -16,6 +16,7 @@ from PIL import Image, ImageCms, ImageOps, PngImagePlugin
 from restore import files
 from restore.files import FileError, Picture
 
+SINGLE_FILES = [name for name in files.FORMATS if name not in ("zarr", "ome-tiff")]
 PHOTO_SUFFIXES = [".png", ".tif", ".jpg", ".webp"]
 
 
@@ -45,7 +46,7 @@ def test_webp_and_bmp_lose_nothing(tmp_path, noise, copied, suffix, channels):
         assert_array_equal(image, samples)
 
 
-@pytest.mark.parametrize("format", files.FORMATS[:-1])
+@pytest.mark.parametrize("format", SINGLE_FILES)
 def test_content_decides_and_bytes_repeat(tmp_path, noise, format):
     pixels = noise((8, 8, 3))
     for name in "ab":
@@ -155,10 +156,10 @@ def test_npy_of_either_byte_order(tmp_path, noise, copied):
     assert_array_equal(np.load(copied(tmp_path / "a.npy")), array, strict=True)
 
 
-@pytest.mark.parametrize("format", files.FORMATS[:-1])
+@pytest.mark.parametrize("format", SINGLE_FILES)
 @pytest.mark.parametrize("share", [0.02, 0.5, 0.95])
 def test_truncated_file_is_one_line(tmp_path, noise, capfd, format, share):
-    files.write_image(path := tmp_path / "cut", noise((40, 40, 3)), format)
+    files.write_image(path := tmp_path / "cut", noise((48, 40, 3)), format)
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     with pytest.raises(FileError, match=r"^[^\n]*cut: [^\n]*truncated[^\n]*$"):
         files.read_image(path)

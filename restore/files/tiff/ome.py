@@ -1,63 +1,88 @@
-"""The OME-XML block: reading the voxel size, and pointing it at the pages of a new file."""
+"""Reading an OME-XML block, and pointing it at the pages of a new file."""
 
-import math
 from collections.abc import Sequence
+from typing import Any
 from xml.dom import minidom
+from xml.dom.minidom import Document, Element
 
-_MICROMETRES = {"m": 1e6, "cm": 1e4, "mm": 1e3, "µm": 1, "um": 1, "nm": 1e-3, "Å": 1e-4, "pm": 1e-6}
-_TYPES = {"float32": "float", "float64": "double", "bool": "bit"}
-_UNIT_NAMES = {
-    "µm": ("um", "μm", "\\u00B5m", "micron", "microns", "micrometer"),
-    "nm": ("nanometer",),
-    "mm": ("millimeter",),
-    "cm": ("centimeter",),
-    "m": ("meter",),
-}
+from restore.files import optics, units
+from restore.files.picture import Optics, Picture
+
+OPTICS_NAMESPACE = "restore/optics"
+"""Of the annotation with the figures that OME has no field for."""
+TYPES = {"float32": "float", "float64": "double", "bool": "bit"}
 
 
-def unit_symbol(unit: str | None) -> str | None:
-    """OME's symbol for a unit as ImageJ or OME-Zarr spells it."""
-    symbols = (symbol for symbol, names in _UNIT_NAMES.items() if unit in (symbol, *names))
-    return next(symbols, None)
+def within(parent: Document | Element, name: str) -> list[Element]:
+    return list(parent.getElementsByTagNameNS("*", name))
 
 
-def unit_name(unit: str | None) -> str | None:
-    """OME-Zarr's name for a unit."""
-    symbol = unit_symbol(unit)
-    return _UNIT_NAMES[symbol][-1] if symbol else None
+def images_of(document: Document) -> list[Element]:
+    """The images that have pages."""
+    return [image for image in within(document, "Image") if within(image, "TiffData")]
 
 
-def spacings(xml: str) -> list[dict[str, float]]:
-    """The spacing along X, Y and Z of each image, in micrometres."""
-    found = []
-    for pixels in _pixels(minidom.parseString(xml)):
-        spacing = {}
-        for axis in "XYZ":
-            scale = _MICROMETRES.get(pixels.getAttribute(f"PhysicalSize{axis}Unit") or "µm", 0)
-            try:
-                size = scale * float(pixels.getAttribute(f"PhysicalSize{axis}"))
-            except ValueError:
-                continue
-            if 0 < size < math.inf:
-                spacing[axis] = size
-        found.append(spacing)
-    return found
+def remove(element: Element) -> None:
+    parent: Any = element.parentNode
+    parent.removeChild(element)
 
 
-def for_pages(xml: str, images: Sequence[tuple[int, str]]) -> bytes:
-    """The block for a little-endian file that holds each image's (pages, dtype) in turn."""
-    document = minidom.parseString(xml)
-    first = 0
-    for pixels, (pages, dtype) in zip(_pixels(document), images, strict=True):
-        old = list(pixels.getElementsByTagNameNS("*", "TiffData"))
+def remove_images(document: Document, images: Sequence[Element]) -> None:
+    names = {image.getAttribute("ID") for image in images}
+    references = (e for e in within(document, "ImageRef") if e.getAttribute("ID") in names)
+    for element in (*images, *references):
+        remove(element)
+
+
+def point_at(pixels: Element, runs: Sequence[dict[str, int]]) -> None:
+    """Replace the TiffData elements with ones that have these attributes."""
+    old, document = within(pixels, "TiffData"), pixels.ownerDocument
+    assert document is not None
+    for attributes in runs:
         new = document.createElementNS(old[0].namespaceURI, old[0].tagName)
-        new.setAttribute("IFD", str(first))
-        new.setAttribute("PlaneCount", str(pages))
+        for name, value in attributes.items():
+            new.setAttribute(name, str(value))
         pixels.insertBefore(new, old[0])
-        for element in old:
-            pixels.removeChild(element)
+    for element in old:
+        remove(element)
+
+
+def described(picture: Picture, document: Document, image: Element) -> Picture:
+    """The picture with the calibration, channels and optics of its Image element."""
+    pixels = within(image, "Pixels")[0]
+    sizes = {axis: _length(pixels, f"PhysicalSize{axis}", "µm") for axis in "XYZ"}
+    spacing = {axis: size for axis, size in sizes.items() if size}
+    channels = within(pixels, "Channel")
+    names = tuple(channel.getAttribute("Name") for channel in channels)
+    step = pixels.getAttribute("TimeIncrement"), pixels.getAttribute("TimeIncrementUnit") or "s"
+    return picture.with_metadata(
+        spacing=spacing,
+        unit="µm" if spacing else None,
+        channel_names=names if any(names) else (),
+        optics=_optics(document, image, channels),
+        interval=units.seconds(*step),
+        encoding=None if picture.has_samples else "linear",
+        white_level=optics.white_level(pixels.getAttribute("SignificantBits"), picture.pixels),
+    )
+
+
+def for_pages(xml: str, pictures: dict[int, tuple[int, Picture]]) -> bytes:
+    """The block for a little-endian file with only these images: (pages, picture) by number."""
+    document = minidom.parseString(xml)
+    images, first = images_of(document), 0
+    remove_images(document, [image for n, image in enumerate(images) if n not in pictures])
+    for number, (pages, picture) in pictures.items():
+        pixels, dtype = within(images[number], "Pixels")[0], picture.pixels.dtype.name
+        point_at(pixels, [{"IFD": first, "PlaneCount": pages}])
         pixels.setAttribute("BigEndian", "false")
-        pixels.setAttribute("Type", _TYPES.get(dtype, dtype))
+        pixels.setAttribute("Type", TYPES.get(dtype, dtype))
+        bits = pixels.getAttribute("SignificantBits")
+        if (
+            bits
+            and picture.pixels.dtype.kind == "u"
+            and not optics.white_level(bits, picture.pixels)
+        ):
+            pixels.removeAttribute("SignificantBits")  # Sharpened peaks have outgrown it.
         first += pages
     root = document.documentElement
     if root is not None and root.hasAttribute("UUID"):
@@ -65,6 +90,33 @@ def for_pages(xml: str, images: Sequence[tuple[int, str]]) -> bytes:
     return document.toxml("UTF-8")
 
 
-def _pixels(document: minidom.Document) -> list[minidom.Element]:
-    everything = document.getElementsByTagNameNS("*", "Pixels")
-    return [pixels for pixels in everything if pixels.getElementsByTagNameNS("*", "TiffData")]
+def _length(element: Element, name: str, unit: str) -> float | None:
+    """An attribute in `unit`, which is also OME's default for it."""
+    size = units.positive(element.getAttribute(name))
+    return size and units.converted(size, element.getAttribute(f"{name}Unit") or unit, unit)
+
+
+def _optics(document: Document, image: Element, channels: list[Element]) -> Optics | None:
+    nothing = document.createElement("none")
+    settings = next(iter(within(image, "ObjectiveSettings")), nothing)
+    lenses = within(document, "Objective")
+    if settings is not nothing:
+        lenses = [e for e in lenses if e.getAttribute("ID") == settings.getAttribute("ID")]
+    lens = lenses[0] if len(lenses) == 1 else nothing
+    linked = {reference.getAttribute("ID") for reference in within(image, "AnnotationRef")}
+    further = {
+        entry.getAttribute("K"): getattr(entry.firstChild, "data", None)
+        for note in within(document, "MapAnnotation")
+        if note.getAttribute("Namespace") == OPTICS_NAMESPACE and note.getAttribute("ID") in linked
+        for entry in within(note, "M")
+    }
+    return optics.optics_of(
+        optics.modality_of(channel.getAttribute("AcquisitionMode") for channel in channels),
+        na=lens.getAttribute("LensNA"),
+        immersion=units.positive(settings.getAttribute("RefractiveIndex"))
+        or optics.index_of_medium(lens.getAttribute("Immersion")),
+        sample=further.get("SampleRefractiveIndex"),
+        emission=[_length(channel, "EmissionWavelength", "nm") for channel in channels],
+        excitation=[_length(channel, "ExcitationWavelength", "nm") for channel in channels],
+        pinhole=further.get("PinholeAiryUnits"),
+    )

@@ -67,6 +67,8 @@ def _grey(array: Array, page: Any, stored: TiffDetails) -> tuple[Array, TiffDeta
         table = colour.grey_levels(stored.bits)[:: -1 if stored.photometric == WHITE_IS_ZERO else 1]
     elif stored.photometric == BLACK_IS_ZERO:
         return array, stored, []
+    elif page.parent.is_imagej or stored.kind == "ome":
+        return array, replace(stored, is_table_inverted=True), []
     elif array.dtype.kind == "f":
         return (
             array,
@@ -109,7 +111,7 @@ def encoded(picture: Picture, stored: TiffDetails) -> tuple[Array, dict[str, Any
         pixels = colour.scaled_by_alpha(pixels, picture.alpha, 1)
     if stored.photometric == WHITE_IS_ZERO:
         options["photometric"] = WHITE_IS_ZERO
-        pixels = pixels if pixels.dtype.kind == "f" else ~pixels
+        pixels = pixels if pixels.dtype.kind == "f" or stored.is_table_inverted else ~pixels
     elif stored.colormap is not None and stored.table is None and picture.alpha is None:
         colours = colour.full_scale(pixels.dtype) + 1
         if stored.colormap.shape[1] == colours:

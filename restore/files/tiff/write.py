@@ -14,34 +14,65 @@ import tifffile
 from restore.arrays import Array
 from restore.files import exif
 from restore.files.picture import Picture
-from restore.files.tiff import ome, samples
-from restore.files.tiff.details import ICC, TEXT_TAGS, XMP, Tag, TiffDetails
+from restore.files.tiff import ome, ome_new, samples
+from restore.files.tiff.details import ICC, IPTC, TEXT_TAGS, XMP, Tag, TiffDetails
 
 # None, LZW, Deflate (two codes), PackBits, LZMA and Zstandard. Others give way to Deflate.
 _LOSSLESS = (1, 5, 8, 32946, 32773, 34925, 50000)
 _IMAGEJ_LAYOUT = ("ImageJ", "images", "channels", "slices", "frames", "axes", "shape", "truncated")
+_MASK_PAGE = {"photometric": "mask", "subfiletype": 4, "compression": 8, "metadata": None}
 _CLASSIC_LIMIT = 2**32 - 2**29
 _ASCII, _LONG, _UNDEFINED = 2, 4, 7
 
 
 def write(path: Path, picture: Picture) -> list[str]:
+    if any(_details(part).kind == "ome" for part in picture.parts()):
+        return write_ome(path, picture)
+    return _write(path, list(picture.parts()))
+
+
+def write_ome(path: Path, picture: Picture) -> list[str]:
     parts = list(picture.parts())
+    if all(_details(part).ome for part in parts):
+        return _write(path, parts)
+    stacks = [stack for part in parts for stack in ome_new.ome_stacks(part)]
+    notices = []
+    if len(stacks) > len(parts):
+        notices.append(f"OME has no axes {picture.axes}, so it is stored as {len(stacks)} images")
+    return notices + _write(path, [part.with_metadata(native=_as_ome(part)) for part in stacks])
+
+
+def _as_ome(picture: Picture) -> TiffDetails:
+    old = _details(picture)
+    return TiffDetails(
+        "ome",
+        compression=old.compression,
+        bigtiff=old.bigtiff,
+        resolution=old.resolution,
+        tags=old.tags,
+    )
+
+
+def _write(path: Path, parts: list[Picture]) -> list[str]:
     details = [_details(part) for part in parts]
     kind = details[0].kind
     large = sum(part.pixels.nbytes for part in parts) > _CLASSIC_LIMIT
     bigtiff = details[0].bigtiff or (large and kind != "imagej")
     notices: list[str] = []
-    directories = _exif_directories(picture, notices)
+    directories = _exif_directories(parts[0], notices)
     end = 0
 
     with tifffile.TiffWriter(
         path, bigtiff=bigtiff, byteorder="<", imagej=kind == "imagej", ome=False
     ) as writer:
         for index, (part, stored) in enumerate(zip(parts, details, strict=True)):
-            array, layout, said = samples.encoded(part, stored)
+            mask = part.alpha if stored.has_mask else None
+            array, layout, said = samples.encoded(
+                part if mask is None else replace(part, alpha=None), stored
+            )
             options = _storage(part, stored) | layout | _description(part, stored, layout)
             if kind == "ome" and index == 0:
-                options["description"] = _ome_xml(parts, stored, array)
+                options["description"] = _ome_xml(parts, details)
             if index == 0:
                 # tifffile refuses the tags that point to a directory: reserve their places.
                 options["extratags"] += [(code - 1, _LONG, 1, 0, True) for code in directories]
@@ -51,6 +82,8 @@ def write(path: Path, picture: Picture) -> list[str]:
                 _write_pages(writer, array, stored, options)
             else:
                 end = sum(writer.write(array, returnoffset=True, **options) or ())
+            if mask is not None:
+                writer.write(mask > 0, **_MASK_PAGE)
             notices += said
     if path.stat().st_size < end:  # NumPy does not notice a full disk in its last few kilobytes.
         raise OSError("the file was cut short")
@@ -76,8 +109,10 @@ def _details(picture: Picture) -> TiffDetails:
         fits_imagej = picture.pixels.dtype.char in "BHhf"
         return stored if stored.kind != "imagej" or fits_imagej else replace(stored, kind="shaped")
     leading = picture.axes[: picture.axes.index("Y")]
-    fits_ome = set(picture.axes) <= set("TZCYXS") and picture.pixels.dtype.char in "bBhHiIfd"
-    if fits_ome and picture.alpha is None and (leading or picture.metadata.spacing):
+    metadata = picture.metadata
+    is_calibrated = metadata.spacing or metadata.optics or metadata.channel_names
+    has_ome_axes = leading and set(picture.axes) <= set("TZCYXS") and picture.alpha is None
+    if (is_calibrated or has_ome_axes) and picture.pixels.dtype.char in "bBhHiIfd":
         return TiffDetails("ome")
     return TiffDetails("shaped" if leading else "plain")
 
@@ -90,6 +125,8 @@ def _storage(picture: Picture, stored: TiffDetails) -> dict[str, Any]:
     for code, kind, value in ((ICC, _UNDEFINED, metadata.icc), (XMP, 1, metadata.xmp)):
         if value:
             tags[code] = (code, kind, len(value), value, code == XMP)
+    if metadata.iptc:
+        tags[IPTC] = (IPTC, _UNDEFINED, len(metadata.iptc), metadata.iptc, True)
     if stored.kind != "plain":
         tags.pop(270, None)
     options: dict[str, Any] = {
@@ -145,27 +182,16 @@ def _description(picture: Picture, stored: TiffDetails, layout: dict[str, Any]) 
     return {"metadata": keys if "Q" in axes else keys | {"axes": axes}}
 
 
-def _ome_xml(parts: list[Picture], stored: TiffDetails, array: Array) -> bytes:
-    if stored.ome:
-        images = [(math.prod(part.leading_shape), part.pixels.dtype.name) for part in parts]
-        return ome.for_pages(stored.ome, images)
-    xml = tifffile.OmeXml(UUID="urn:uuid:0", Creator="restore")
-    for part in parts:
-        sizes: dict[str, Any] = {}
-        for axis, size in part.metadata.spacing.items():
-            sizes[f"PhysicalSize{axis}"] = size
-            unit = ome.unit_symbol(part.metadata.unit) or "reference frame"
-            sizes[f"PhysicalSize{axis}Unit"] = unit
-        count = part.pixels.shape[-1] if part.has_samples else 1
-        pages = (math.prod(part.leading_shape), 1, 1, *part.plane_shape, count)
-        axes = part.axes.replace("YXE", "YXS")
-        xml.addimage(array.dtype, part.pixels.shape, pages, axes=axes, **sizes)
-    return str(xml.tostring(declaration=True)).replace(' UUID="urn:uuid:0"', "").encode()
+def _ome_xml(parts: list[Picture], details: list[TiffDetails]) -> bytes:
+    if not (xml := details[0].ome):
+        return ome_new.block(parts)
+    pairs = zip(parts, details, strict=True)
+    return ome.for_pages(xml, {d.ome_image: (math.prod(p.leading_shape), p) for p, d in pairs})
 
 
 def _exif_text(picture: Picture) -> list[Tag]:
     """The camera's name, the date and the like, which TIFF keeps among its own tags."""
-    if not picture.metadata.exif or isinstance(picture.metadata.native, TiffDetails):
+    if not picture.metadata.exif or getattr(picture.metadata.native, "tags", None):
         return []
     try:
         block = _parsed(picture.metadata.exif)
