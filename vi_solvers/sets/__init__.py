@@ -4,11 +4,13 @@ from vi_solvers.sets.ball import Ball
 from vi_solvers.sets.base import ConvexSet, Custom, WholeSpace
 from vi_solvers.sets.box import Box, Orthant
 from vi_solvers.sets.intersection import Intersection
-from vi_solvers.sets.linear import HalfSpace, Polyhedron, Simplex
+from vi_solvers.sets.linear import Affine, HalfSpace, Polyhedron
 from vi_solvers.sets.product import Product
+from vi_solvers.sets.simplices import Simplex, Simplices
 from vi_solvers.sets.sublevel import Sublevel
 
 __all__ = [
+    "Affine",
     "Ball",
     "Box",
     "ConvexSet",
@@ -19,6 +21,7 @@ __all__ = [
     "Polyhedron",
     "Product",
     "Simplex",
+    "Simplices",
     "Sublevel",
     "WholeSpace",
 ]

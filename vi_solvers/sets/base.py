@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from vi_solvers.arrays import Array, Map, finite_array, like
 from vi_solvers.errors import UnsupportedError
@@ -40,6 +40,22 @@ class ConvexSet(ABC):
         """Raise a ValueError if points shaped like `x` cannot be projected in `geometry`."""
         return
 
+    def tangent(self, y: Array, directions: Array) -> Array | None:
+        """The part of each row of `directions` along the face that holds the point y.
+
+        The rows are flat. This is the derivative of the Euclidean projection where it lands on y. A
+        set that cannot give it cheaply returns None.
+        """
+        return None
+
+    def blocks(self, size: int) -> NDArray[np.intp]:
+        """A label below `size` for each entry, equal for entries that the set ties together."""
+        return np.zeros(size, np.intp)
+
+    def as_box(self, x: Array) -> tuple[Array, Array] | None:
+        """The lower and upper bounds of each entry of `x`, flat, if the set is only those."""
+        return None
+
     def _check_bounds(self, geometry: Geometry, bounds: "ConvexSet", x: Array) -> None:
         """Check a box that is part of this set, and refuse under this set's name."""
         try:
@@ -56,6 +72,15 @@ class WholeSpace(ConvexSet):
 
     def project_dual(self, geometry: Geometry, dual: Array) -> Array:
         return geometry.to_primal(dual)
+
+    def tangent(self, y: Array, directions: Array) -> Array:
+        return directions
+
+    def blocks(self, size: int) -> NDArray[np.intp]:
+        return np.arange(size)
+
+    def as_box(self, x: Array) -> tuple[Array, Array]:
+        return np.full(x.size, -np.inf), np.full(x.size, np.inf)
 
 
 class Custom(ConvexSet):

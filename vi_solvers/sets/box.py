@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from vi_solvers.arrays import Array, real_array, spread
 from vi_solvers.errors import EmptySetError, UnsupportedError
@@ -55,6 +55,17 @@ class Box(ConvexSet):
         if geometry.plain:
             return clip(dual, *self.bounds(dual), out=dual)
         return self.project_dual(geometry, dual)
+
+    def tangent(self, y: Array, directions: Array) -> Array:
+        lower, upper = self.bounds(y)
+        return directions * ((lower < y) & (y < upper)).reshape(-1)
+
+    def blocks(self, size: int) -> NDArray[np.intp]:
+        return np.arange(size)
+
+    def as_box(self, x: Array) -> tuple[Array, Array]:
+        lower, upper = (np.full(x.shape, bound, np.float64).ravel() for bound in self.bounds(x))
+        return lower, upper
 
 
 class Orthant(Box):

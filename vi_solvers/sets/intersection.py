@@ -4,6 +4,7 @@ import math
 from functools import reduce
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vi_solvers.arrays import Array, length, precision, separation
 from vi_solvers.errors import EmptySetError, NotFiniteError
@@ -33,8 +34,7 @@ class Intersection(ConvexSet):
         simple = _merge_bounds([s for s in self.sets if not isinstance(s, Polyhedron | Sublevel)])
         self._merged = simple[0] if len(simple) == 1 else _Dykstra(simple)
         if linear := [s for s in self.sets if isinstance(s, Polyhedron)]:
-            rows, bounds = [s.matrix for s in linear], [s.bounds for s in linear]
-            self._merged = _within(self._merged, Polyhedron(np.vstack(rows), np.hstack(bounds)))
+            self._merged = _within(self._merged, Polyhedron.joined(linear))
         if curved := [s for s in self.sets if isinstance(s, Sublevel)]:
             functions = [h for s in curved for h in s.functions]
             gradients = [g for s in curved for g in s.gradients]
@@ -46,6 +46,15 @@ class Intersection(ConvexSet):
 
     def project_dual(self, geometry: Geometry, dual: Array) -> Array:
         return self._merged.project_dual(geometry, dual)
+
+    def tangent(self, y: Array, directions: Array) -> Array | None:
+        return self._merged.tangent(y, directions)
+
+    def blocks(self, size: int) -> NDArray[np.intp]:
+        return self._merged.blocks(size)
+
+    def as_box(self, x: Array) -> tuple[Array, Array] | None:
+        return self._merged.as_box(x)
 
 
 def _merge_bounds(sets: list[ConvexSet]) -> list[ConvexSet]:
@@ -81,6 +90,11 @@ class _Within(_Iterated):
 
     def project_dual(self, geometry: Geometry, dual: Array) -> Array:
         return self.inequalities.project_within(geometry, self.base, dual)
+
+    def tangent(self, y: Array, directions: Array) -> Array | None:
+        if isinstance(self.inequalities, Sublevel):
+            return None
+        return self.inequalities.tangent_within(self.base, y, directions)
 
 
 def _within(base: ConvexSet, inequalities: Polyhedron | Sublevel) -> ConvexSet:

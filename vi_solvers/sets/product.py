@@ -3,6 +3,9 @@
 import math
 from collections.abc import Iterable
 
+import numpy as np
+from numpy.typing import NDArray
+
 from vi_solvers.arrays import Array
 from vi_solvers.errors import UnsupportedError
 from vi_solvers.geometry import Geometry
@@ -57,3 +60,25 @@ class Product(ConvexSet):
             if projection is not block:
                 block[...] = projection
         return flat.reshape(dual.shape)
+
+    def tangent(self, y: Array, directions: Array) -> Array | None:
+        along = np.empty_like(directions)
+        for factor, part, shape in self.factors:
+            found = factor.tangent(y.reshape(-1)[part].reshape(shape), directions[:, part])
+            if found is None:
+                return None
+            along[:, part] = found
+        return along
+
+    def blocks(self, size: int) -> NDArray[np.intp]:
+        return np.concatenate(
+            [part.start + factor.blocks(math.prod(shape)) for factor, part, shape in self.factors]
+        )
+
+    def as_box(self, x: Array) -> tuple[Array, Array] | None:
+        flat = x.reshape(-1)
+        boxes = [factor.as_box(flat[part].reshape(shape)) for factor, part, shape in self.factors]
+        if any(box is None for box in boxes):
+            return None
+        lower, upper = np.hstack([box for box in boxes if box is not None])
+        return lower, upper
