@@ -74,6 +74,12 @@ def length(x: Array) -> float:
     return math.sqrt(dot(x, x))
 
 
+def block_lengths(x: Array, labels: NDArray[np.intp]) -> Array:
+    """For each entry of the flattened `x`, the Euclidean norm of all entries with its label."""
+    lengths: Array = np.sqrt(np.bincount(labels, np.square(x, dtype=np.float64).ravel()))[labels]
+    return lengths
+
+
 def is_finite(x: Array) -> bool:
     """Whether every entry is finite; one BLAS pass unless the squares overflow."""
     return math.isfinite(dot(x, x)) or bool(np.isfinite(x).all())

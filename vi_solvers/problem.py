@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from vi_solvers.arrays import Array, Map, like, separation
@@ -31,6 +33,9 @@ class SetValued:
 
 class Problem:
     """What every problem has: a feasible set, maps to be fixed, and perhaps a known constant."""
+
+    #: Whether F is known to be finite outside C too, so that nothing need watch for the opposite.
+    defined_everywhere = False
 
     def __init__(
         self,
@@ -60,13 +65,18 @@ class VariationalInequality(Problem):
     ----------
     operator : callable
         F. It returns an array shaped like its argument, changes neither that argument nor an
-        array it has returned before, and for most methods must be defined a little outside C.
+        array it has returned before, and for most named methods must be defined a little
+        outside C. The default method evaluates it only in C.
     feasible_set : ConvexSet, optional
         C, the whole space by default.
     fixed_point_maps : sequence of callables, optional
         The maps T. A solution of the inequality that they all fix must exist.
     lipschitz : float, optional
         A Lipschitz constant of F in the Euclidean norm. It is estimated where needed.
+    jacobian : callable or matrix, optional
+        x ↦ the matrix of ∂Fᵢ/∂xⱼ on the flattened point: an array, a SciPy sparse matrix or a
+        `LinearOperator`. For an affine F it may be the matrix itself. On a box, `solve` then
+        chooses Newton's method, which stiffness and bad scaling do not slow.
     """
 
     def __init__(
@@ -75,8 +85,11 @@ class VariationalInequality(Problem):
         feasible_set: ConvexSet | None = None,
         fixed_point_maps: Iterable[Map] = (),
         lipschitz: float | None = None,
+        jacobian: Any = None,
     ) -> None:
+        if not (jacobian is None or callable(jacobian) or np.ndim(jacobian) == 2):
+            raise ValueError("the Jacobian must be a matrix, or a function that returns one")
         if not callable(operator):
             raise ValueError(f"the operator must be a function, not {type(operator).__name__}")
         super().__init__(feasible_set, fixed_point_maps, lipschitz)
-        self.operator = operator
+        self.operator, self.jacobian = operator, jacobian

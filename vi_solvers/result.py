@@ -9,7 +9,7 @@ from vi_solvers.run import State
 
 
 class Status(StrEnum):
-    """Why a run ended. Only `CONVERGED` says that the natural residual is within `tol`."""
+    """Why a run ended. Only `CONVERGED` says that `x` is the solution that was asked for."""
 
     CONVERGED = "converged"
     OUT_OF_ITERATIONS = "out of iterations"
@@ -17,6 +17,8 @@ class Status(StrEnum):
     STOPPED = "stopped by the callback"
     RULE_MET = "stopping rule met"
     ENDED = "ended by the method"
+    LEFT_THE_SET = "undefined outside the set"
+    NOT_SELECTED = "solved, but selection not settled"
 
 
 class Record(NamedTuple):
@@ -51,6 +53,8 @@ class Result:
     iterations, evaluations : int
         Evaluations are those of the operator or bifunction, searches and inner solves included.
     history : list of Record
+    method : str
+        The name of the method that ran.
     """
 
     def __init__(
@@ -60,7 +64,9 @@ class Result:
         residual: float | Callable[[], float],
         evaluations: int,
         history: list[Record],
+        method: str = "",
     ) -> None:
+        self.method = method
         self.x, self.status, self._residual = x, status, residual
         self.iterations, self.evaluations, self.history = len(history), evaluations, history
 
@@ -80,6 +86,7 @@ class Result:
 
     def __repr__(self) -> str:
         return (
-            f"Result(status={self.status.value!r}, iterations={self.iterations}, "
-            f"residual={self.residual:.3g}, evaluations={self.evaluations}, x={self.x!r})"
+            f"Result(status={self.status.value!r}, method={self.method!r}, "
+            f"iterations={self.iterations}, residual={self.residual:.3g}, "
+            f"evaluations={self.evaluations}, x={self.x!r})"
         )

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from vi_solvers.arrays import Array, Term, like, real_array, spread
+import numpy as np
+
+from vi_solvers.arrays import Array, Term, is_finite, like, real_array, spread
 from vi_solvers.geometry import Euclidean, Geometry
 from vi_solvers.problem import Problem, VariationalInequality
 
@@ -48,9 +50,14 @@ class Run:
     A method that evaluates the problem by other means than `operator` adds to `evaluations`.
     """
 
-    def __init__(self, problem: Problem, geometry: Geometry) -> None:
+    def __init__(self, problem: Problem, geometry: Geometry, unitless: bool = False) -> None:
         self.problem, self.geometry = problem, geometry
         self.evaluations = 0
+        #: Whether the caller gave no `tol`, and so expects nothing to depend on the units.
+        self.unitless = unitless
+        #: The latest finite point at which F was not finite.
+        self.undefined_at: Array | None = None
+        self._remembered: tuple[Array, Array] | None = None
 
     @property
     def lipschitz(self) -> float | None:
@@ -62,8 +69,18 @@ class Run:
     def operator(self, x: Array) -> Array:
         """F(x), as an element of the dual space."""
         assert isinstance(self.problem, VariationalInequality)
+        known, self._remembered = self._remembered, None
+        if known is not None and (known[0] is x or np.array_equal(known[0], x)):
+            return known[1]
         self.evaluations += 1
-        return self.geometry.covector(like(self.problem.operator(x), x, "the operator"))
+        value = like(self.problem.operator(x), x, "the operator")
+        if not self.problem.defined_everywhere and not is_finite(value) and is_finite(x):
+            self.undefined_at = x
+        return self.geometry.covector(value)
+
+    def remember(self, x: Array, value: Array) -> None:
+        """Keep F(x), which spares an evaluation if the next one asked for is at `x`."""
+        self._remembered = x, value
 
     def project(self, x: Array, *terms: Term) -> Array:
         """Π_C ∇f*(∇f(x) + Σ cᵢvᵢ)."""

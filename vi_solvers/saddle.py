@@ -80,6 +80,8 @@ class SaddleProblem(VariationalInequality):
     array([2., 0.])
     """
 
+    defined_everywhere = True
+
     def __init__(
         self,
         coupling: Coupling,

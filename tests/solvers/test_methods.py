@@ -6,7 +6,7 @@ import pytest
 import vi_solvers as vi
 from vi_solvers import geometry, sets
 
-NEED_STRUCTURE = ("primal-dual", "half-quadratic")
+NEED_STRUCTURE = ("primal-dual", "half-quadratic", "semismooth-newton")
 METHODS = {name: method for name, method in vi.METHODS.items() if name not in NEED_STRUCTURE}
 
 
@@ -15,7 +15,7 @@ def having(condition):
 
 
 def test_the_registry_holds_every_name():
-    assert len(vi.METHODS) == 36
+    assert len(vi.METHODS) == 39
     assert len(having(lambda method: method.starred)) == 10
     assert all(method.source and method.step_rule for method in vi.METHODS.values())
 
@@ -57,7 +57,10 @@ def test_defaults_do_not_depend_on_the_scale_of_the_operator(
 )
 @pytest.mark.parametrize("name", METHODS)
 def test_each_geometry_is_solved_in_or_refused(name, space, boxed, start, solution, approach):
-    if METHODS[name].needs_hilbert and not space.hilbert:
+    if name == "anderson" and space.hilbert:
+        with pytest.raises(vi.UnsupportedError, match="needs the plain Euclidean"):
+            vi.solve(boxed(), start, name, geometry=space)
+    elif METHODS[name].needs_hilbert and not space.hilbert:
         with pytest.raises(vi.UnsupportedError, match=f"{name} needs a Euclidean"):
             vi.solve(boxed(), start, name, geometry=space)
     else:
@@ -177,12 +180,15 @@ def test_nan_from_the_operator_is_a_status(name, boxed, start):
         calls.append(1)
         return honest.operator(x) * (1 if len(calls) < 12 else np.nan)
 
-    result = vi.solve(vi.VariationalInequality(failing, honest.feasible_set), start, name)
+    result = vi.solve(
+        vi.VariationalInequality(failing, honest.feasible_set), start, name, tol=1e-30
+    )
     assert result.status == vi.Status.NOT_FINITE
     assert np.isfinite(result.x).all()
     assert result.iterations < 15
 
 
+@pytest.mark.filterwarnings("ignore:tseng-hybrid")
 @pytest.mark.parametrize("name", having(lambda method: "max_projections" in method.parameters()))
 def test_cuts_of_a_users_set_cost_a_bounded_number_of_projections(name, affine, approach):
     calls, solution = [], np.array([0.6, 0.0, -0.8])

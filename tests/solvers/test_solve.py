@@ -91,7 +91,7 @@ def test_a_method_of_ones_own_may_be_lazy_and_end_early():
             for n in (1, 2, 3):
                 yield vi.State(lambda n=n: assembled.append(n) or start / 2**n, 1.0)
 
-    result = vi.solve(vi.VariationalInequality(np.positive), [8.0], Halving())
+    result = vi.solve(vi.VariationalInequality(np.positive), [8.0], Halving(), tol=1e-6)
     assert (result.status, result.x.tolist(), assembled) == (vi.Status.ENDED, [1.0], [3])
 
 
@@ -124,6 +124,9 @@ def test_no_iterations_give_a_copy_of_the_start(boxed, start):
         ({"method": vi.configure("tseng-bregman", anchoring="n/3")}, "at n = 3"),
         ({"method": vi.configure("subgradient-viscosity", retention=0.6)}, "below 1"),
         ({"tol": -1}, "tol"),
+        ({"tol": "tight"}, "tol must be a finite number"),
+        ({"rtol": 1}, r"rtol must lie in \[0, 1\)"),
+        ({"rtol": 0.1, "stop": "step"}, "takes only tol"),
         ({"max_iter": 2.5}, "max_iter"),
         ({"stop": "never"}, "stopping rule"),
     ],

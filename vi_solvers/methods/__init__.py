@@ -4,11 +4,13 @@ from dataclasses import fields, replace
 from typing import Any
 
 from vi_solvers.methods import (
+    accelerated,
     classical,
     equilibrium,
     hybrid,
     hyperplane,
     malitsky,
+    newton,
     subgradient,
     tseng,
 )
@@ -53,6 +55,9 @@ _CLASSES: tuple[type[Method], ...] = (
     malitsky.GoldenRatio,
     malitsky.ForwardReflected,
     HalfQuadratic,
+    accelerated.Anderson,
+    accelerated.ExtragradientArmijo,
+    newton.SemismoothNewton,
 )
 
 METHODS: dict[str, type[Method]] = {method.name: method for method in _CLASSES}

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from enum import StrEnum
 from functools import cache
-from typing import ClassVar, get_type_hints
+from typing import ClassVar, Self, get_type_hints
 
 from vi_solvers.arrays import Array
 from vi_solvers.errors import UnsupportedError
@@ -13,6 +13,7 @@ from vi_solvers.geometry import Geometry
 from vi_solvers.parameters import Parameter
 from vi_solvers.problem import Problem, SetValued, VariationalInequality
 from vi_solvers.run import Run, State
+from vi_solvers.selection import Selection
 
 JOLAOSO = "Jolaoso et al. 2022"
 BANACH = "Pseudo-monotone VIs in Banach spaces"
@@ -51,6 +52,8 @@ class Method(ABC):
     needs_cocoercive: ClassVar[bool] = False
     #: Whether it takes an `EquilibriumProblem` as well as a `VariationalInequality`.
     takes_bifunctions: ClassVar[bool] = False
+    #: The `rtol` of a float64 run that names no tolerance.
+    default_rtol: ClassVar[float] = 1e-8
 
     def __post_init__(self) -> None:
         declared = self.parameters()
@@ -81,6 +84,10 @@ class Method(ABC):
         else:
             return
         raise UnsupportedError(f"{self.name} {reason}")
+
+    def selecting(self, start: Array, max_iter: int) -> tuple[Self, Selection | None]:
+        """The method to run, and its promise if its parameters single out one solution."""
+        return self, None
 
     @abstractmethod
     def iterate(self, run: Run, start: Array) -> Iterator[State]:

@@ -120,6 +120,13 @@ class ProjectionContraction(BoundedInertia, FixedStep):
     ] = None
     from_inertial: Annotated[bool, Parameter("switch", "use w for xₖ in the last line")] = False
 
+    def strength(self, start: Array) -> float | None:
+        # The origin is always its anchor. Weights of one's own may be meant to switch that off.
+        return 1.0 if self.has_default_weights() else None
+
+    def heaviest(self) -> float:
+        return min(0.5, 1 - self.delta(1)) if self.delta else 0.5
+
     def iterate(self, run: Run, start: Array) -> Iterator[State]:
         space, rule = run.geometry, self.rule(run, start)
         previous, x = self.starts(run, start)

@@ -1,19 +1,20 @@
 """The groups of parameters that many boxes share, each with the line of the box that uses it."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vi_solvers.arrays import Array, Map, dot, like
 from vi_solvers.methods.base import Maps, Method
-from vi_solvers.parameters import Parameter
+from vi_solvers.parameters import Checked, Parameter
 from vi_solvers.run import Run, State
 from vi_solvers.schedules import Constant, Formula, Schedule
+from vi_solvers.selection import SelectingWeights, Selection, modulus
 from vi_solvers.sets import ConvexSet
 from vi_solvers.sets.cuts import Cuts
 from vi_solvers.steps import Armijo, Estimated, Prescribed, StepRule, Trial, first_step
@@ -98,16 +99,44 @@ class ArmijoStep(Method):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Anchored(Method):
+class Pulled(Method):
+    """A method that is pulled, with vanishing weights, towards one solution among many."""
+
+    anchoring: Anchoring = FADING
+
+    def strength(self, start: Array) -> float | None:
+        """The pull's modulus of strong monotonicity, or None if no solution was singled out."""
+        return None
+
+    def has_default_weights(self) -> bool:
+        return isinstance(self.anchoring, Checked) and self.anchoring.terms == FADING
+
+    def selecting(self, start: Array, max_iter: int) -> tuple[Self, Selection | None]:
+        if (strength := self.strength(start)) is None:
+            return self, None
+        if not self.has_default_weights():
+            return self, Selection(self.anchoring, strength, max_iter)
+        weights = SelectingWeights.fitted(strength, self.heaviest(), max_iter)
+        return replace(self, anchoring=weights), Selection(weights, strength, max_iter)
+
+    def heaviest(self) -> float:
+        """A bound on the weights that the box's other parameters leave room for."""
+        return 0.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Anchored(Pulled):
     """Halpern's step towards an anchor, which selects the solution nearest to it."""
 
     convergence = "strong, to the solution nearest the anchor"
 
-    anchoring: Anchoring = FADING
     anchor: Annotated[
         ArrayLike | Callable[[int], ArrayLike] | None,
         Parameter("point", "the anchor, or a function of n that gives it; the start if unset"),
     ] = None
+
+    def strength(self, start: Array) -> float | None:
+        return None if self.anchor is None else 1.0
 
     def halpern(self, run: Run, start: Array) -> Callable[[int, Array], Array]:
         """The function (n, z) ↦ ∇f*(αₙ∇f(anchor) + (1 − αₙ)∇f(z))."""
@@ -131,10 +160,9 @@ class TwoStarts(Method):
 
 
 @dataclass(frozen=True, kw_only=True)
-class BoundedInertia(TwoStarts):
+class BoundedInertia(Pulled, TwoStarts):
     """Inertia θₙ = min(θ, ξₙ/‖xₙ − xₙ₋₁‖), whose move is never longer than ξₙ."""
 
-    anchoring: Anchoring = FADING
     inertia_bound: InertiaBound = None
 
     def inertia_weight(self, n: int, ceiling: float, moved: Callable[[], float]) -> float:
@@ -177,15 +205,18 @@ class Inertial(TwoStarts):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Viscous(Method):
+class Viscous(Pulled):
     """Moudafi's step towards the image of xₙ under a contraction."""
 
     convergence = "strong, to the solution that the contraction selects"
 
-    anchoring: Anchoring = FADING
     contraction: Annotated[
         Map | None, Parameter("function", "the contraction; the constant start if unset")
     ] = None
+
+    def strength(self, start: Array) -> float | None:
+        contraction = self.viscosity(start)
+        return None if self.contraction is None else modulus(lambda x: x - contraction(x), start)
 
     def viscosity(self, start: Array) -> Callable[[Array], Array]:
         given = self.contraction
@@ -195,6 +226,9 @@ class Viscous(Method):
 @dataclass(frozen=True, kw_only=True)
 class Cutting(Method):
     """A method that projects onto a set cut by half-spaces."""
+
+    # A cut is as deep as the square of the gap, so rounding stops these methods at half the digits.
+    default_rtol = 1e-6
 
     max_projections: Annotated[
         int, Parameter("count", "most projections that one cut set may cost", "[2, inf)")

@@ -25,6 +25,7 @@ from vi_solvers.parameters import Parameter
 from vi_solvers.run import Run, State
 from vi_solvers.schedules import Formula, Schedule
 from vi_solvers.sections import Linear, Minimiser
+from vi_solvers.selection import modulus
 from vi_solvers.steps import Trial, first_step, within_rounding
 
 THIRD = Formula("1/3")
@@ -168,6 +169,18 @@ class SubgradientViscosity(Viscous, BoundedInertia):
         if self.steering is None and self.rho >= 2:
             raise ValueError(f"{self.name}: rho must lie in (0, 2) unless steering is given")
 
+    def steered(self, x: Array) -> Array:
+        return x if self.steering is None else like(self.steering(x), x, "steering")
+
+    def strength(self, start: Array) -> float | None:
+        if self.contraction is None and self.steering is None and self.rho == 1:
+            return None
+        contraction = self.viscosity(start)
+        return modulus(lambda x: self.rho * self.steered(x) - contraction(x), start)
+
+    def heaviest(self) -> float:
+        return min(0.5, 1 - self.retention(1)) / max(self.rho, 1.0)
+
     def iterate(self, run: Run, start: Array) -> Iterator[State]:
         space, contraction = run.geometry, self.viscosity(start)
         step = self.step or first_step(run, start, self.mu)
@@ -182,8 +195,7 @@ class SubgradientViscosity(Viscous, BoundedInertia):
                 w = space.blend(-alpha, run.mapped(previous, n - 1), w)
             trial = Trial(run, w, run.operator(w), step)
             z = half_space_step(trial)
-            steered = z if self.steering is None else like(self.steering(z), z, "steering")
-            pull = [(beta, contraction(x)), (-beta * self.rho, steered)]
+            pull = [(beta, contraction(x)), (-beta * self.rho, self.steered(z))]
             previous, x = x, combine(*pull, (gamma, x), (1 - gamma, z))
             yield trial.state(x, z=z)
             coupling = dot(trial.f_u - trial.f_y, z - trial.y)
