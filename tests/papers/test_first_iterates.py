@@ -293,7 +293,6 @@ def test_mewomo_algorithms_3_1_and_4_1(name, space):
         name,
         space,
         atol=atol,
-        previous=X0,
         step=0.9,
         mu=0.4,
         inertia_delay=4,

@@ -83,7 +83,7 @@ def _row(
     x0, x1 = starts
     maps = [partial(np.multiply, 1 / (divisor * j)) for j in range(1, 6)]
     rival = partial(configure, **_WEIGHTS, step=0.3, anchor=x1)
-    own = configure("ep-subgradient-bregman", **_WEIGHTS, **_UNVARIED, mu=0.9, previous=x0)
+    own = configure("ep-subgradient-bregman", **_WEIGHTS, **_UNVARIED, mu=0.9)
     searching = rival("ep-linesearch", shrink=0.1, relaxation=0.4, mu=0.5, stall_guard=False)
     columns = [
         ("Alg. 7.1", rival("ep-halpern"), x0, maps[:1]),

@@ -1,5 +1,6 @@
 """Methods for equilibrium problems. On a variational inequality each argmin is a projection."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -48,6 +49,12 @@ class EpSubgradientBregman(Anchored, BoundedInertia, AveragedMany, Equilibrium):
     inertia: Annotated[
         float, Parameter("number", "a further ceiling on θₙ; 0 turns it off", "[0, 1]")
     ] = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.previous is not None:
+            reason = "the box's first inertia, (n − 1)/(n + θ − 1) at n = 1, is 0"
+            warnings.warn(f"{self.name}: previous has no effect, since {reason}", stacklevel=3)
 
     def iterate(self, run: Run, start: Array) -> Iterator[State]:
         space, halpern = run.geometry, self.halpern(run, start)

@@ -1,5 +1,6 @@
 """Thong et al.'s methods, which project the start onto half-spaces that hold every solution."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
@@ -31,6 +32,12 @@ class TsengHybrid(Cutting, Inertial, FixedStep):
     retention: Annotated[
         Schedule, Parameter("sequence", "αₙ, the weight of uₙ in zₙ", "[0, 1)")
     ] = ZERO
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.name == TsengHybrid.name and self.max_projections != Cutting.max_projections:
+            reason = "its two half-spaces are projected onto exactly"
+            warnings.warn(f"{self.name}: max_projections has no effect, as {reason}", stacklevel=3)
 
     def region(self, run: Run, start: Array) -> tuple[ConvexSet, Cuts]:
         return WholeSpace(), Cuts(start, 2)
