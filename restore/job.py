@@ -10,14 +10,16 @@ import numpy as np
 
 from restore import api, files
 from restore.api import psf_axes
+from restore.estimate.blur import given_blur
 from restore.evaluate.reference import mean_scores, read_reference, scale_notices
 from restore.evaluate.text import plain_data
-from restore.files import FileError, Picture, spill
+from restore.files import FileError, Picture, mosaic, spill
 from restore.files.images import codec_threads
+from restore.files.psf import sampling_notices
 from restore.model import psf as psfs
 from restore.planes import Outcome, restore_picture
 from restore.results import DEFERRED, UNCHANGED, Callback, Progress
-from restore.settings import PathLike, Settings, is_model_file
+from restore.settings import PathLike, Settings, Support, is_model_file
 
 __all__ = ["Outcome", "input_files", "psf_axes", "restore_file", "restore_picture"]
 
@@ -36,11 +38,13 @@ def restore_file(
     reference: PathLike | None = None,
     save_psf: PathLike | None = None,
     callback: Callback | None = None,
+    series: int | str | None = None,
 ) -> Outcome:
     """Read, restore and write one file. Whatever can be checked is, before the long work.
 
     `files.choose_output` says what `output` and `format` may be. `reference` is the sharp image,
-    which adds the figures of `mean_scores` to the summary.
+    which adds the figures of `mean_scores` to the summary. `series` chooses one image of a file
+    that holds several, as for `files.read_image`.
     """
     inputs = [*input_files(settings), *([] if reference is None else [reference])]
     where: dict[str, Any] = {"format": format, "overwrite": overwrite, "inputs": inputs}
@@ -53,22 +57,27 @@ def restore_file(
 
     with codec_threads((files.format_of(source), format), settings.workers):
         # Zarr to Zarr streams, unless the figures need the whole image.
-        picture = files.read_image(source, max_pixels, lazy=format == "zarr" and reference is None)
+        is_lazy = format == "zarr" and reference is None
+        picture = files.read_image(source, max_pixels, lazy=is_lazy, series=series)
         files.check_fit(path, picture, format)
         if picture.pixels.nbytes < STREAM_BYTES:
             picture = picture.with_pixels(np.asarray(picture.pixels))
         picture = spill.spilled(picture, path.parent)
         truth = None if reference is None else read_reference(reference, picture, max_pixels)
-        outcome = restore_picture(picture, settings, callback)
+        if psf_file := api.psf_file(settings):
+            picture = picture.with_notices(*sampling_notices(psf_file, picture))
+        restore = _restore_mosaic if mosaic.is_mosaic(picture) else restore_picture
+        outcome = restore(picture, settings, callback)
         summary = {"input": os.fspath(source), **outcome.summary}
         if truth is not None:
-            summary |= mean_scores(truth, outcome.picture, picture)
+            truth, picture = files.developed(truth), files.developed(picture)
+            summary |= mean_scores(truth, files.developed(outcome.picture), picture)
             summary["notices"] += scale_notices(truth, picture)
         del picture, truth  # The encoder needs the room.
 
         # A free name may be taken by now.
         path, format = files.choose_output(source, output, **where)
-        result = outcome.picture
+        result = _with_history(outcome.picture, summary)
         if summary["status"] == DEFERRED:
             _stream(path, result, overwrite, summary, callback)
             summary["notices"] += sorted({n for r in outcome.results for n in r.late_notices()})
@@ -83,6 +92,41 @@ def restore_file(
         if "parts" in summary and _is_estimated(settings):
             summary["notices"].append("each part has its own PSF estimate: the first was saved")
     return replace(outcome, summary=plain_data(summary), output=path)
+
+
+def _restore_mosaic(picture: Picture, settings: Settings, callback: Callback | None) -> Outcome:
+    """One colour site at a time, since as one grey picture it would lose its colours."""
+    found = "the picture is a colour camera's Bayer mosaic"
+    resolved, notices = api.resolve(settings)
+    has_mask = any(isinstance(c, Support) for c in resolved.constraint_list)
+    is_kernel = isinstance(resolved.psf, str | np.ndarray | list | tuple)
+    if has_mask or not is_kernel or picture.more or picture.alpha is not None:
+        notice = f"{found}, whose colours are lost when it is restored as grey: demosaic it first"
+        return restore_picture(picture.with_notices(notice), settings, callback)
+
+    notice = f"{found}, so each of its four colour sites is restored on its own"
+    if blur := given_blur(resolved.psf):
+        resolved = replace(
+            resolved, psf=mosaic.site_psf(blur.kernel), psf_raw=False, psf_recentre=False
+        )
+    else:
+        notice += ", and the PSF is in units of two pixels"
+    sites = mosaic.split(picture).with_notices(notice, *notices)
+    outcome = restore_picture(sites, resolved, callback)
+    outcome = replace(outcome, picture=mosaic.joined(outcome.picture.pixels, picture))
+    if blur is None:
+        return outcome
+    name = settings.psf if isinstance(settings.psf, str) else api.psf_file(settings)
+    summary = outcome.summary | {"psf": name or outcome.summary["psf"]}
+    return replace(outcome, psf=blur.kernel, summary=summary)
+
+
+def _with_history(picture: Picture, summary: dict[str, Any]) -> Picture:
+    history = f"deblurred, PSF {Path(summary['psf']).name}, {summary['prior']} prior"
+    if summary["status"] == UNCHANGED:
+        history = "left unchanged"
+    first, *more = (part.with_metadata(history=history) for part in picture.parts())
+    return replace(first, more=tuple(more))
 
 
 def _stream(

@@ -37,6 +37,7 @@ def deblur_folder(
     max_pixels: int = files.MAX_PIXELS,
     scheduler: str | None = None,
     progress: Callable[[BatchProgress], None] | None = None,
+    series: int | str | None = None,
     **options: Unpack[Options],
 ) -> BatchResult:
     """Restore every image in `source` into `destination`, and keep a record there.
@@ -65,6 +66,8 @@ def deblur_folder(
         The address of a ``dask.distributed`` scheduler whose workers share the folders.
     progress
         Called as each file ends.
+    series
+        Take only this image of each file, by its name or its number from 1.
 
     Examples
     --------
@@ -96,6 +99,7 @@ def deblur_folder(
         if references:
             inputs += references.root.rglob("*")
         described = describe(resolved) | {"format": format, "save_psf": bool(save_psf)}
+        described["series"] = None if series is None else str(series)
         ledger = Ledger(record, described, inputs, overwrite, origin.name_of(source, destination))
         formats = {name: format or own for name, own in found.images.items()}
         tasks, done, errors = _plan(source, formats, references, ledger)
@@ -110,7 +114,7 @@ def deblur_folder(
         meter = _Meter(tasks, len(errors), progress)
         for name in sorted(errors):
             meter.count(ledger.fail(name, errors[name]), 0)
-        shared = Shared(_portable(resolved), record.scratch, max_pixels, bool(save_psf))
+        shared = Shared(_portable(resolved), record.scratch, max_pixels, bool(save_psf), series)
         replies = (
             pool.run(shared, tasks, worker_count(settings))
             if client is None

@@ -32,6 +32,7 @@ class Shared:
     scratch: Path
     max_pixels: int
     save_psf: bool
+    series: int | str | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ def perform(shared: Shared, task: Task) -> Reply:
             max_pixels=shared.max_pixels,
             reference=task.reference,
             save_psf=psf,
+            series=shared.series,
         ).summary
         if summary["status"] == Status.NOT_FINITE:
             raise ValueError(f"{summary['alg']} diverged")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option
 
 from restore.cli import options, terminal
+from restore.cli.deblur import Series
 from restore.cli.errors import FAILED, usage_errors
 from restore.cli.options import Reporting, Restoring, with_groups
 
@@ -41,6 +42,7 @@ def batch(
         str | None,
         Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster's workers."),
     ] = None,
+    series: Series = None,
     reporting: Reporting,
 ) -> None:
     """Restore every image in a folder. The same command again resumes where it stopped."""
@@ -72,6 +74,7 @@ def batch(
             save_psf=save_psf,
             scheduler=scheduler,
             progress=show,
+            series=series,
             **keywords,
         )
     summary = result.summary()

@@ -9,7 +9,18 @@ from restore.cli import options, terminal
 from restore.cli.errors import UsageError, usage_errors
 from restore.cli.options import Reporting, Restoring, Saving, with_groups
 from restore.evaluate.samples import sample_named
+from restore.options import MICROSCOPY
 from restore.settings import Settings
+
+Series = Annotated[
+    str | None,
+    Option(
+        "--series",
+        metavar="N|NAME",
+        help="Take one of a file's series or scenes, by number from 1 or by name. Default: all.",
+        rich_help_panel=MICROSCOPY,
+    ),
+]
 
 
 @with_groups
@@ -31,6 +42,7 @@ def deblur(
         bool, Option("--simulate", help="Take IMAGE as sharp: blur it, restore it and score that.")
     ] = False,
     seed: options.Seed = None,
+    series: Series = None,
     reporting: Reporting,
 ) -> None:
     """Deblur an image. With no --psf, the blur is estimated."""
@@ -41,6 +53,8 @@ def deblur(
     simulate = simulate or sample is not None
     if simulate and reference is not None:
         raise UsageError(f"{image} is taken as sharp in a simulation, so it needs no --reference")
+    if simulate and series is not None:
+        raise UsageError("--series does not go with a simulation")
     if not simulate and seed is not None:
         raise UsageError("--seed goes with --simulate")
     settings = restoring.for_simulation() if simulate else restoring.settings()
@@ -64,7 +78,7 @@ def deblur(
         else:
             sharp = reference and (sample_named(reference) or reference)
             summary = job.restore_file(
-                source, output, settings, reference=sharp, **keywords
+                source, output, settings, reference=sharp, series=series, **keywords
             ).summary
     if sample:
         summary["input"] = image

@@ -51,7 +51,8 @@ def write(path: Path, picture: Picture) -> list[str]:
     metadata = picture.metadata
     if picture.pixels.dtype == np.uint8:
         options = {"quality": QUALITY, "speed": _SPEED, "max_threads": _THREADS}
-        pillow.save(path, picture, "AVIF", subsampling="4:4:4", **options)
+        chroma = "4:4:4" if picture.has_samples else "4:0:0"
+        pillow.save(path, picture, "AVIF", subsampling=chroma, **options)
         return []
     was_deep = isinstance(metadata.native, AvifDetails) and metadata.native.bits > 8
     bits = 10 if metadata.native == AvifDetails(10) else 12

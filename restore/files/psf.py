@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import re
 import zlib
 from collections.abc import Iterable
@@ -24,6 +25,7 @@ MAX_TEXT_BYTES = 2**25
 MAX_SAVED_TEXT_BYTES = 2**28
 """What `write_psf` saved needs no guessing, and is read many times as fast."""
 
+_SAME_SIZE = 0.03  # Voxel sizes are often typed with two digits.
 _MARK = f"restore-psf {VERSION}"
 _TEXT = {".txt": " ", ".csv": ",", ".tsv": "\t"}
 _SUFFIXES = (".npy", ".tif", ".tiff", ".png", ".mat", *_TEXT)
@@ -65,6 +67,21 @@ def read_psf(
             psf.astype(float), raw=raw or bool(mark), recentre=recentre
         )
         return normalised(psf), (*stored.notices, *notices)
+
+
+def sampling_notices(path: PathLike, picture: Picture) -> list[str]:
+    """A notice if a PSF file says that its pixels are of another size than the picture's."""
+    if not picture.voxel_micrometres or sniff(path) in (None, "npy"):
+        return []
+    own, wanted = read_image(path).voxel_micrometres, picture.voxel_micrometres
+    axes = [axis for axis in own if axis in wanted]
+    if all(math.isclose(own[axis], wanted[axis], rel_tol=_SAME_SIZE) for axis in axes):
+        return []
+    sizes = (" × ".join(f"{voxel[axis]:.4g}" for axis in axes) for voxel in (own, wanted))
+    return [
+        "the PSF's voxel size is {} µm, but the image's is {} µm; the PSF is used as it is, so "
+        "resample it to the image's".format(*sizes)
+    ]
 
 
 def write_psf(path: PathLike, psf: Array, overwrite: bool = False) -> None:

@@ -30,7 +30,8 @@ def read(path: Path, max_pixels: int) -> Picture:
     try:
         with path.open("rb") as file, rawpy.imread(file) as raw:
             require_within(max_pixels, (raw.sizes.height, raw.sizes.width))
-            level, matrix = _clipping_level(raw), _to_srgb(raw)
+            blacks, matrix = raw.black_level_per_channel, _to_srgb(raw)
+            span = _clipping_level(raw) - min(blacks)
             pixels = raw.postprocess(
                 output_color=rawpy.ColorSpace.sRGB if matrix is None else rawpy.ColorSpace.raw,
                 output_bps=16,
@@ -38,13 +39,15 @@ def read(path: Path, max_pixels: int) -> Picture:
                 use_camera_wb=True,
                 no_auto_bright=True,
                 adjust_maximum_thr=0,
-                user_sat=level - min(raw.black_level_per_channel),
+                user_sat=span,
             )
     except rawpy.LibRawError as error:
         cause = error.args[0].decode() if isinstance(error.args[0], bytes) else error
         raise RefusalError(
             f"the camera raw file is truncated, or of a kind that LibRaw cannot read ({cause})"
         ) from error
+    # Rounding, and a black that differs by site, leave clipped sites a little short of white.
+    pixels[pixels >= WHITE * (1 - (max(blacks) - min(blacks) + 0.5) / span)] = WHITE
     block = _exif(path)
     metadata = Metadata(
         exif=block,

@@ -11,6 +11,7 @@ from scipy.signal import convolve
 
 from restore import files
 from restore.files import FileError, measured
+from restore.files.psf import sampling_notices
 from restore.model import psf as psfs
 
 MATRIX = np.array([[0.5, 1, 0.25], [2, 1500.5, 1], [0, 3, 0.125]])
@@ -182,3 +183,49 @@ def test_misplaced_psf_warns_and_can_be_recentred(tmp_path, shift, word):
     Image.fromarray(stored.astype(np.uint8)).save(path := tmp_path / "k.png")
     assert any(word in notice and "--psf-recentre" in notice for notice in files.read_psf(path)[1])
     assert_allclose(files.read_psf(path, recentre=True)[0], truth / truth.sum())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1,5,\n2,7,\n1,4,\n",
+        ";1;5\n;2;7\n;1;4\n",
+        "1\t5\t\n2\t7\t\n1\t4\t\n",
+        "a,b,c,d\n1,5,2,\n2,7,1,\n",
+    ],
+)
+def test_emptied_outer_column_is_refused(tmp_path, text):
+    (path := tmp_path / "a.csv").write_text(text)
+    with pytest.raises(files.FileError, match="column is empty"):
+        files.read_psf(path)
+
+
+@pytest.mark.parametrize(("rows", "notices"), [(3, 0), (2, 1)])
+def test_closing_commas_are_no_column(tmp_path, rows, notices):
+    (path := tmp_path / "a.csv").write_text("1,5,2,\n" * rows)
+    psf, said = files.read_psf(path)
+    assert (psf.shape, len(said)) == ((rows, 3), notices)
+
+
+def test_text_has_limits_that_spare_saved_psfs(tmp_path, monkeypatch):
+    monkeypatch.setattr("restore.files.psf.MAX_TEXT_BYTES", 100)
+    monkeypatch.setattr("restore.files.matrix.MAX_VALUES", 20)
+    psf = np.arange(1, 26).reshape(5, 5) / 325
+    for name in ("a.csv", "a.txt", "a.tsv"):
+        files.write_psf(tmp_path / name, psf)
+        assert (files.read_psf(tmp_path / name)[0] == psf).all()
+    for count, cause in ((30, "20 values"), (60, "MB")):
+        (path := tmp_path / "b.txt").write_text("1 " * count)
+        with pytest.raises(files.FileError, match=f"at most .*{cause}"):
+            files.read_psf(path)
+
+
+@pytest.mark.parametrize(("size", "count"), [(101, 0), (50, 1)])
+def test_psf_of_another_pixel_size_has_a_notice(tmp_path, size, count):
+    def picture(size, unit):
+        metadata = files.Metadata(spacing=dict.fromkeys("YX", size), unit=unit)
+        return files.Picture(np.ones((3, 3), np.uint8), "YX", metadata=metadata)
+
+    files.write_image(path := tmp_path / "psf.tif", picture(size, "nm"))
+    notices = sampling_notices(path, picture(0.1, "µm"))
+    assert ["0.05 × 0.05 µm" in notice for notice in notices] == [True] * count

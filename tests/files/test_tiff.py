@@ -252,3 +252,22 @@ def test_two_unnamed_channels_are_not_columns(path, noise, copied):
     tifffile.imwrite(path, pixels := noise((6, 5, 2)))
     assert files.read_image(path).plane_shape == (6, 5)
     assert_array_equal(tifffile.imread(copied(path)), pixels, strict=True)
+
+
+def test_picture_below_its_thumbnail(path, noise):
+    with tifffile.TiffWriter(path) as writer:
+        writer.write(noise((4, 4, 3)), subfiletype=1, subifds=1, metadata=None)
+        writer.write(pixels := noise((16, 16, 3)), metadata=None)
+    assert_array_equal(files.read_image(path).pixels, pixels)
+
+
+@pytest.mark.parametrize("metadata", [None, {}])
+def test_mask_page_marks_unobserved_pixels_and_is_kept(path, noise, copied, metadata):
+    pixels, mask = noise((6, 7), "uint16"), noise((6, 7)) > 99
+    with tifffile.TiffWriter(path) as writer:
+        writer.write(pixels, metadata=metadata)
+        writer.write(mask, photometric="mask", subfiletype=4, metadata=metadata)
+    assert_array_equal(files.read_image(path).observed(), mask)
+    with tifffile.TiffFile(copied(path)) as tiff:
+        assert [page.subfiletype for page in tiff.pages] == [0, 4]
+        assert_array_equal([page.asarray() for page in tiff.pages], [pixels, mask])

@@ -61,16 +61,14 @@ def read(path: Path, max_pixels: int) -> Picture:
 
 
 def write(path: Path, picture: Picture) -> list[str]:
-    metadata, samples = picture.metadata, np.ascontiguousarray(picture.samples)
+    metadata = picture.metadata
+    # As one frame of four axes, which leaves the encoder nothing to guess.
+    samples = np.ascontiguousarray(picture.samples).reshape(1, *picture.plane_shape, -1)
     cicp, notices = metadata.cicp or _SRGB, []
     if not headers.can_state(cicp):
         notices.append(f"JPEG XL cannot hold the colour space (cICP {cicp}), so it is called sRGB")
         cicp = _SRGB
-    options = {
-        "effort": 3,
-        "planar": False,
-        "photometric": "rgb" if picture.has_samples else "gray",
-    }
+    options = {"effort": 3, "planar": False}
     # The encoder's loss suits the colour space that it assumes, which is sRGB only for 8 bits.
     if isinstance(metadata.native, LossyJxl) and samples.dtype == np.uint8 and cicp == _SRGB:
         codestream, others = _unboxed(

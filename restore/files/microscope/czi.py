@@ -1,5 +1,6 @@
 """Zeiss's CZI: blocks of pixels, each with its place along every axis."""
 
+import warnings
 from collections import defaultdict
 from dataclasses import replace
 from functools import partial
@@ -26,8 +27,11 @@ _IMAGE = "Metadata/Information/Image"
 
 
 def read(path: Path, max_pixels: int, series: Choice = None) -> Picture:
-    with czifile.CziFile(str(path)) as file:
-        root = ElementTree.fromstring(file.metadata() or "<none/>")
+    with warnings.catch_warnings(), czifile.CziFile(str(path)) as file:
+        warnings.filterwarnings("ignore", module="czifile")
+        if not (xml := file.metadata()) and file.header.metadata_position:
+            raise RefusalError("the CZI file is truncated: its metadata is missing")
+        root = ElementTree.fromstring(xml or "<none/>")
         blocks = [block for block in file.subblock_directory if block.stored_shape == block.shape]
         if file.subblock_directory and not blocks:
             raise RefusalError("the CZI file holds only resampled pixels: export it as OME-TIFF")
