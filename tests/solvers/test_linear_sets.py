@@ -39,6 +39,16 @@ def test_no_feasible_point_lies_beyond_the_projection(seed, size, form, weighted
     assert normal @ (farthest - x) < 1e-7
 
 
+def test_many_sparse_inequalities_give_isotonic_regression():
+    values = np.random.default_rng(0).normal(size=500) + np.arange(500) / 100
+    rising = sets.Polyhedron(
+        sparse.eye_array(499, 500) - sparse.eye_array(499, 500, k=1), np.zeros(499)
+    )
+    np.testing.assert_allclose(
+        rising.project(values), optimize.isotonic_regression(values).x, atol=1e-10
+    )
+
+
 def test_equations_in_an_entropic_geometry_scale_rows_and_columns():
     margins = sets.Affine([[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0]], [0.3, 0.7, 0.4])
     x = margins.project(np.ones(4), geometry.KullbackLeibler())

@@ -10,6 +10,8 @@ from vi_solvers.errors import EmptySetError, NotFiniteError
 # A mild first penalty finds the active rows in few steps. Beyond the last, rounding takes over.
 _PENALTIES = (1e1, 1e3, 1e5, 1e7, *[1e9] * 20)
 _NEWTON_STEPS = 60
+# Up to this many active rows, a dense system in the rows alone is the quicker one.
+_FEW_ROWS = 250
 # Violations as a share of the size of the point: the aim, and what proves the set empty.
 _AIM, _EMPTY = 1e-15, 1e-7
 
@@ -48,9 +50,7 @@ def project_onto_rows(
 
 def _minimise(x: Array, point: Array, weights: Array, rows: Any, low: Array, high: Array) -> Array:
     """The minimiser of Σ weightsᵢ(xᵢ − pointᵢ)² + dist²(rows·x, [low, high])."""
-    from scipy import sparse
     from scipy.optimize import brentq
-    from scipy.sparse.linalg import splu
 
     def excess(image: Array) -> Array:
         return np.asarray(image - image.clip(low, high))
@@ -64,14 +64,9 @@ def _minimise(x: Array, point: Array, weights: Array, rows: Any, low: Array, hig
         image = rows @ x
         beyond = excess(image)
         is_active = (beyond != 0) | (low == high)
-        active = rows[np.flatnonzero(is_active[:count])]
-        # In this form one dense row does not fill the factors, as it would fill AᵀA.
-        diagonal = sparse.diags_array(weights + is_active[count:])
-        system = sparse.block_array(
-            [[diagonal, active.T], [active, -sparse.eye_array(active.shape[0])]], format="csc"
-        )
-        target = np.r_[weights * (point - x) - beyond[count:], -beyond[:count][is_active[:count]]]
-        move = splu(system, permc_spec="MMD_AT_PLUS_A").solve(target)[: x.size]
+        held = np.flatnonzero(is_active[:count])
+        target = weights * (point - x) - beyond[count:]
+        move = _newton_move(weights + is_active[count:], rows[held], target, beyond[held])
         line = x, move, image, rows @ move
         switches = np.sign(excess(image + line[3])) != np.sign(beyond)
         if not switches[low < high].any():
@@ -80,3 +75,19 @@ def _minimise(x: Array, point: Array, weights: Array, rows: Any, low: Array, hig
             break
         x = x + move * (brentq(slope, 0.0, 1.0, line, xtol=1e-15) if slope(1.0, *line) > 0 else 1.0)
     return x
+
+
+def _newton_move(diagonal: Array, active: Any, target: Array, beyond: Array) -> Array:
+    """The d with (D + AᵀA)d = target − Aᵀ·beyond, without forming AᵀA, which a dense row fills."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    if len(beyond) <= _FEW_ROWS:
+        scaled, transposed = active.copy(), active.T
+        scaled.data /= diagonal[scaled.indices]
+        complement = (scaled @ transposed).toarray() + np.eye(len(beyond))
+        pulls = np.linalg.solve(complement, scaled @ target + beyond)
+        return np.asarray((target - transposed @ pulls) / diagonal)
+    blocks = [[sparse.diags_array(diagonal), active.T], [active, -sparse.eye_array(len(beyond))]]
+    factors = splu(sparse.block_array(blocks, format="csc"), permc_spec="MMD_AT_PLUS_A")
+    return np.asarray(factors.solve(np.concatenate([target, -beyond]))[: len(target)])
