@@ -5,9 +5,10 @@ clipped at one level. The colour matrix would smear that level, so it waits unti
 written (`profiles.developed`).
 """
 
+import warnings
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import rawpy
@@ -28,7 +29,7 @@ _PILE_SITES, _PILE_LEVEL = 50, 0.75
 
 def read(path: Path, max_pixels: int) -> Picture:
     try:
-        with path.open("rb") as file, rawpy.imread(file) as raw:
+        with path.open("rb") as file, _opened(file) as raw:
             require_within(max_pixels, (raw.sizes.height, raw.sizes.width))
             blacks, matrix = raw.black_level_per_channel, _to_srgb(raw)
             span = _clipping_level(raw) - min(blacks)
@@ -58,6 +59,13 @@ def read(path: Path, max_pixels: int) -> Picture:
     )
     plain = Picture.of_samples(pixels)
     return Picture(plain.pixels, plain.axes, metadata=metadata)
+
+
+def _opened(file: BinaryIO) -> Any:
+    # A forked worker would hang in OpenMP's inherited threads, but a batch keeps it to one thread.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "rawpy is being used in a process", RuntimeWarning)
+        return rawpy.imread(file)
 
 
 def _clipping_level(raw: Any) -> int:

@@ -227,3 +227,9 @@ def test_what_a_format_cannot_hold_is_named(tmp_path, noise, suffix):
     picture = Picture(noise((5, 6)), "YX", metadata=metadata)
     (notice,) = files.write_image(tmp_path / f"a{suffix}", picture)
     assert notice.endswith("cannot hold the voxel size, channel names, optics")
+
+
+def test_tiff_keeps_another_formats_no_data_value_or_says_what_it_loses(tmp_path, noise):
+    picture = Picture(noise((5, 6), "int64"), "YX", metadata=Metadata(spacing=VOXEL, nodata=-9))
+    assert "voxel size is left out" in files.write_image(path := tmp_path / "a.tif", picture)[0]
+    assert files.read_image(path).metadata.nodata == -9

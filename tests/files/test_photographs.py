@@ -13,6 +13,7 @@ from numpy.testing import assert_array_equal
 from PIL import Image, ImageCms, ImageOps, IptcImagePlugin, PngImagePlugin
 
 from restore import files
+from restore.batch import deblur_folder
 from restore.files import FileError, Metadata, Picture, profiles
 from restore.files.jxl import header
 
@@ -154,6 +155,15 @@ def test_raw_is_linear_up_to_its_clipping_level_and_written_as_srgb(tmp_path, na
     assert files.read_image(output).metadata.encoding == "srgb"
     with pytest.raises(FileError, match="--max-pixels"):
         files.read_image(path, 4095)
+
+
+@pytest.mark.filterwarnings("error:rawpy")
+def test_raw_in_a_batch_after_one_in_this_process(tmp_path):
+    (folder := tmp_path / "in").mkdir()
+    write_dng(folder / "a.dng", np.full((64, 64, 3), 0.5), 4095)
+    files.read_image(folder / "a.dng")
+    result = deblur_folder(folder, tmp_path / "out", "gaussian:1", prior="tv", max_iter=1)
+    assert [entry["output"] for entry in result.restored] == ["a.tif"]
 
 
 @pytest.mark.parametrize(

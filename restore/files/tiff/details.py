@@ -24,7 +24,7 @@ _GEOTIFF = (33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113)
 # The pixel size and settings of FEI and Zeiss electron microscopes. They hold no file offsets.
 _INSTRUMENT = (34118, 34119, 34680, 34682, 34683)
 _CARRIED = (*TEXT_TAGS, IPTC, _PHOTOSHOP, *_POSITION_AND_COLOUR, *_GEOTIFF, *_INSTRUMENT)
-_FIRST_PRIVATE, _NODATA = 32768, 42113
+_FIRST_PRIVATE, NODATA = 32768, 42113
 # Private tags that go through in other ways: ICC, EXIF, GPS, ImageJ's, a volume's, and LSM's.
 _UNDERSTOOD = (ICC, exif.EXIF_DIRECTORY, exif.GPS_DIRECTORY, 50838, 50839, 32997, 32998, 34412)
 _LAYOUT_AND_CALIBRATION = {
@@ -162,7 +162,7 @@ def _extras(details: TiffDetails) -> dict[str, tuple[str, ...]]:
 
 def _nodata_of(page: Any) -> float | None:
     try:
-        value = float(page.tags.valueof(_NODATA))
+        value = float(page.tags.valueof(NODATA))
     except (TypeError, ValueError):
         return None
     # Behind a palette, the value is an index and no longer a sample.

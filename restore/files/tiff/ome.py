@@ -38,13 +38,17 @@ def point_at(pixels: Element, runs: Sequence[dict[str, int]]) -> None:
     """Replace the TiffData elements with ones that have these attributes."""
     old, document = within(pixels, "TiffData"), pixels.ownerDocument
     assert document is not None
-    for attributes in runs:
+    # In this order, each step works near the start of the list, which may be very long.
+    for element in old[1:]:
+        remove(element)
+    following = old[0]
+    for attributes in reversed(runs):
         new = document.createElementNS(old[0].namespaceURI, old[0].tagName)
         for name, value in attributes.items():
             new.setAttribute(name, str(value))
-        pixels.insertBefore(new, old[0])
-    for element in old:
-        remove(element)
+        pixels.insertBefore(new, following)
+        following = new
+    remove(old[0])
 
 
 def described(picture: Picture, document: Document, image: Element) -> Picture:

@@ -46,8 +46,11 @@ def own_part(xml: str, path: Path, pages: int) -> tuple[str | None, list[str]]:
         )
         if math.prod(map(len, kept.values())) != len(planes):
             return None, []
-        partial |= {axis for axis, size in _sizes(pixels).items() if len(kept[axis]) < size}
-        _restrict(pixels, planes, kept)
+        if cut := {axis for axis, size in _sizes(pixels).items() if len(kept[axis]) < size}:
+            partial |= cut
+            _restrict(pixels, planes, kept)
+        for element in within(pixels, "UUID"):  # It would send a reader to look for the file.
+            ome.remove(element)
     if len(absent) == len(images):
         return None, []
     ome.remove_images(document, absent)

@@ -69,7 +69,7 @@ def read(path: Path, max_pixels: int, series: Choice = None) -> Picture:
 def _ome_options(path: Path) -> tuple[dict[str, Any], list[str]]:
     """tifffile's keywords that make it read an OME-TIFF, Micro-Manager's too, as one file."""
     with tifffile.TiffFile(path) as tiff:
-        if not (len(tiff.pages) and tiff.is_ome):
+        if not (tiff.pages and tiff.is_ome):
             return {}, []
         xml, notices = None, list[str]()
         with suppress(ExpatError, ValueError, LookupError):

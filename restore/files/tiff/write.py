@@ -15,7 +15,7 @@ from restore.arrays import Array
 from restore.files import exif
 from restore.files.picture import Picture
 from restore.files.tiff import ome, ome_new, samples
-from restore.files.tiff.details import ICC, IPTC, TEXT_TAGS, XMP, Tag, TiffDetails
+from restore.files.tiff.details import ICC, IPTC, NODATA, TEXT_TAGS, XMP, Tag, TiffDetails
 
 # None, LZW, Deflate (two codes), PackBits, LZMA and Zstandard. Others give way to Deflate.
 _LOSSLESS = (1, 5, 8, 32946, 32773, 34925, 50000)
@@ -28,7 +28,12 @@ _ASCII, _LONG, _UNDEFINED = 2, 4, 7
 def write(path: Path, picture: Picture) -> list[str]:
     if any(_details(part).kind == "ome" for part in picture.parts()):
         return write_ome(path, picture)
-    return _write(path, list(picture.parts()))
+    notices = _write(path, list(picture.parts()))
+    if picture.metadata.spacing and not isinstance(picture.metadata.native, TiffDetails):
+        notices.append(
+            f"OME-TIFF cannot hold {picture.pixels.dtype}, so the voxel size is left out"
+        )
+    return notices
 
 
 def write_ome(path: Path, picture: Picture) -> list[str]:
@@ -127,6 +132,8 @@ def _storage(picture: Picture, stored: TiffDetails) -> dict[str, Any]:
             tags[code] = (code, kind, len(value), value, code == XMP)
     if metadata.iptc:
         tags[IPTC] = (IPTC, _UNDEFINED, len(metadata.iptc), metadata.iptc, True)
+    if metadata.nodata is not None:
+        tags.setdefault(NODATA, (NODATA, _ASCII, None, str(metadata.nodata), True))
     if stored.kind != "plain":
         tags.pop(270, None)
     options: dict[str, Any] = {
