@@ -5,12 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from restore.arrays import Array
 from restore.choices import PSF_FORMS
 from restore.estimate.blur import given_blur
 from restore.estimate.prior import choose_prior
+from restore.labelled import Labelled, is_labelled
 from restore.model import constraints as constraint_names
 from restore.model import psf as psfs
 from restore.model.blur import Blur
@@ -25,7 +27,7 @@ def deblur(
     psf: PathLike | ArrayLike | Blur = "auto",
     *,
     channel_axis: int | None = None,
-    mask: ArrayLike | None = None,
+    mask: ArrayLike | PathLike | None = None,
     callback: Callback | None = None,
     **options: Any,
 ) -> Array:
@@ -36,7 +38,7 @@ def deblur(
 
     Parameters
     ----------
-    image : NumPy or Dask array
+    image : NumPy array, Dask array or xarray.DataArray
         Integers or floats of any range. NaN and infinite pixels are filled in.
     psf : array, file, spec or Blur
         A convolution kernel centred at index ``n // 2``, of any sum, or a spec such as
@@ -46,8 +48,9 @@ def deblur(
     channel_axis : int, optional
         Three channels are RGB, and are restored together. If not given, a last axis of length 4 or
         less holds channels, unless the PSF needs it. An alpha channel is kept as it is.
-    mask : array of bool, optional
-        False where a pixel was not observed.
+    mask : array of bool or file, optional
+        False where a pixel shows no scene, and is to be filled in. Borders, overlays and hot pixels
+        are found without it.
     callback : callable, optional
         Gets a `Progress` after each iteration, and stops the run by returning True.
     **options
@@ -78,7 +81,7 @@ def deblur_detailed(
     psf: PathLike | ArrayLike | Blur = "auto",
     *,
     channel_axis: int | None = None,
-    mask: ArrayLike | None = None,
+    mask: ArrayLike | PathLike | None = None,
     callback: Callback | None = None,
     **options: Any,
 ) -> Restoration:
@@ -87,6 +90,8 @@ def deblur_detailed(
         known = ", ".join(OPTIONS)
         raise TypeError(f"unknown option {unknown[0]!r}: choose from {known}")
     given: Any = psf
+    if isinstance(mask, str | os.PathLike):
+        options, mask = options | {"mask": mask}, None
     return run(
         image, Settings(given, **options), channel_axis=channel_axis, mask=mask, callback=callback
     )
@@ -99,10 +104,18 @@ def run(
     channel_axis: int | None = None,
     mask: ArrayLike | None = None,
     callback: Callback | None = None,
+    encoding: str | None = None,
 ) -> Restoration:
-    """`deblur_detailed`, with the options in one object."""
+    """`deblur_detailed`, with the options in one object, and what a file says of its `encoding`."""
     loaded, notices = resolve(settings)
-    result = restore_array(image, loaded, channel_axis, mask, callback)
+    masks: list[Any] = [given for given in (mask, loaded.mask) if given is not None]
+    if not is_labelled(image):
+        result = restore_array(image, loaded, channel_axis, masks, callback, encoding)
+    else:
+        labelled = Labelled.of(image, psf_axes(loaded), channel_axis)
+        pixels, masks = labelled.ordered.data, list(map(labelled.like_image, masks))
+        result = restore_array(pixels, loaded, labelled.channel_axis, masks, callback, encoding)
+        result = replace(result, image=labelled.relabelled(result.image))
     name = psf_file(settings) or result.psf_spec
     return replace(result, psf_spec=name, notices=notices + result.notices)
 
@@ -119,12 +132,34 @@ def resolve(settings: Settings) -> tuple[Settings, tuple[str, ...]]:
         from restore.files import read_psf
 
         psf, notices = read_psf(path, settings.psf_raw, settings.psf_recentre)
+    elif not isinstance(psf, str | Blur):
+        psf, notices = _measured(psf, settings)
     elif settings.psf_raw or settings.psf_recentre:
         notices = ("psf_raw and psf_recentre are not used: they act on a measured PSF.",)
+    mask = settings.mask
+    if isinstance(mask, str | os.PathLike):
+        from restore.files import read_mask
+
+        mask = read_mask(mask)
     constraints = tuple(map(_with_mask_loaded, settings.constraint_list))
-    loaded = replace(settings, psf=psf, constraints=constraints)
+    loaded = replace(settings, psf=psf, constraints=constraints, mask=mask)
     method_name(loaded)
     return loaded, notices
+
+
+def _measured(given: Any, settings: Settings) -> tuple[Any, tuple[str, ...]]:
+    """An array gets the checks that a file gets, and stays as it is unless they find something."""
+    from restore.files.measured import prepared
+
+    kernel = psfs.normalised(given)
+    if kernel.ndim not in (2, 3) or min(kernel.shape[-2:]) < 2:
+        return given, ()
+    values = np.asarray(given, float)
+    cleaned, notices = prepared(values, raw=settings.psf_raw, recentre=settings.psf_recentre)
+    if not settings.psf_recentre and np.isclose(cleaned.sum(), values.sum(), rtol=1e-9, atol=0):
+        # An empty margin does no harm, so the array keeps the shape that a program expects back.
+        return given, tuple(prepared(values, raw=True, recentre=False)[1])
+    return cleaned, tuple(notices)
 
 
 def method_name(loaded: Settings) -> str:

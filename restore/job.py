@@ -153,7 +153,12 @@ def input_files(settings: Settings) -> list[str]:
     """The files that the settings name, which no output may replace."""
     texts = [c for c in settings.constraint_list if isinstance(c, str)]
     masks = [c.removeprefix("support:") for c in texts if c.startswith("support:")]
-    named = (api.psf_file(settings), is_model_file(settings.prior) and settings.prior, *masks)
+    named = (
+        api.psf_file(settings),
+        settings.mask,
+        is_model_file(settings.prior) and settings.prior,
+        *masks,
+    )
     return [os.fspath(n) for n in named if isinstance(n, str | os.PathLike)]
 
 

@@ -105,6 +105,7 @@ class _PlaneSolver:
             channel_axis=-1 if is_rgb else None,
             mask=None if mask is None else mask[lift],
             callback=report if isinstance(image, np.ndarray) else None,
+            encoding=picture.metadata.encoding,
         )
         self.done += image.size
         self.results.append(replace(result, image=np.empty(0)))

@@ -1,6 +1,6 @@
 """What a restoration reports, while it runs and when it ends."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -8,7 +8,7 @@ from restore.arrays import Array
 from vi_solvers import Status
 
 COMPLETED, UNCHANGED, DEFERRED = "completed", "unchanged", "deferred"
-DIVERGED = (Status.NOT_FINITE, "undefined outside the set")
+DIVERGED = (Status.NOT_FINITE, Status.LEFT_THE_SET)
 _SEVERITY = {UNCHANGED: 0, DEFERRED: 1, COMPLETED: 2, Status.CONVERGED: 2, Status.STOPPED: 4}
 _SEVERITY |= dict.fromkeys(DIVERGED, 5)
 
@@ -67,3 +67,10 @@ class Restoration:
     noise_model: str = "gaussian"
     late_notices: Callable[[], tuple[str, ...]] = field(default=tuple, repr=False)
     """For a Dask array: call it, once this process has computed the image, for what that showed."""
+    encoding: str = "linear"
+    """It is "srgb" if gamma was undone, and "linear" if the values were taken as light."""
+    left_out: Mapping[str, float] = field(default_factory=dict)
+    """The share of the pixels that was found to show no scene, for each reason: "border" and
+    "overlay", which come back as they were, and "hot pixel" and "dead line", which are filled."""
+    banding: bool = False
+    """Whether stripes along the rows or columns were taken off."""

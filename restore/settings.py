@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 from restore import choices
 from restore.choices import require_choice
@@ -27,30 +27,7 @@ class Support:
 
 Constraint: TypeAlias = str | Support | Callable[["Array"], "Array"]
 _SPACING = Option(MICROSCOPY, "", float, least=1e-30)
-
-
-class Options(TypedDict, total=False):
-    """The fields of `Settings`, as the keywords of `restore.deblur`."""
-
-    alg: str | None
-    prior: Any
-    weight: float | None
-    strength: float
-    noise: float | None
-    noise_model: str
-    background: float
-    boundary: str
-    geometry: str | None
-    constraints: Sequence[Constraint] | Constraint
-    params: Mapping[str, Any]
-    linear: bool | None
-    voxel_size: Sequence[float] | None
-    max_iter: int | None
-    tol: float | None
-    tile: int | None
-    workers: int | None
-    psf_raw: bool
-    psf_recentre: bool
+_PIXELS = Option(EVERYDAY, "", int)
 
 
 # fmt: off
@@ -97,7 +74,7 @@ class Settings:
         SOLVER, "A parameter of the method.", list, "NAME=VALUE", flag="--param")
     ] = field(default_factory=dict)
     linear: Annotated[bool | None, Option(
-        EVERYDAY, "Take the image as sRGB, and work in linear light.", bool)] = None
+        EVERYDAY, "Undo sRGB gamma first, or do not. Default: as the picture shows.", bool)] = None
     voxel_size: Annotated[Sequence[float] | None, Option(
         MICROSCOPY, "A stack's spacing. Default: the file's.", metavar="ZxYxX")] = None
     max_iter: Annotated[int | None, Option(SOLVER, "The most iterations.", int, least=1)] = None
@@ -110,6 +87,14 @@ class Settings:
         MICROSCOPY, "Use a measured PSF as it is: remove no offset, trim no margin.", bool)] = False
     psf_recentre: Annotated[bool, Option(
         MICROSCOPY, "Move a measured PSF's centre of mass to its centre.", bool)] = False
+    mask: Annotated["PathLike | Mask | None", Option(
+        EVERYDAY, "An image that is black where there is no scene, which is filled in.",
+        metavar="FILE")] = None
+    defects: Annotated[bool | None, Option(
+        EVERYDAY, "Look for borders, overlays, hot pixels and banding, or do not. Default: look.",
+        bool)] = None
+    region: Annotated[Sequence[int] | None, Option(
+        EVERYDAY, "Estimate the blur from this part alone.", metavar="X,Y,W,H")] = None
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -125,6 +110,11 @@ class Settings:
                     f"voxel_size needs a number for each axis, not {self.voxel_size!r}"
                 )
             self._set("voxel_size", tuple(_SPACING.read("voxel_size", v) for v in self.voxel_size))
+        if self.region is not None:
+            sides = self.region.split(",") if isinstance(self.region, str) else self.region
+            if not isinstance(sides, Iterable) or len(sides := tuple(sides)) != 4:
+                raise ValueError(f"region is X,Y,W,H in pixels, not {self.region!r}")
+            self._set("region", tuple(_PIXELS.read("region", side) for side in sides))
         self._set("constraints", self.constraint_list)
         self._set("params", dict(self.params or {}))
         if self.background and self.noise_model != "poisson":

@@ -22,6 +22,12 @@ def summarise(results: Sequence[Restoration], notices: Sequence[str] = ()) -> di
         "noise": fmean(r.noise for r in results),
         "notices": list(dict.fromkeys([*notices, *(n for r in results for n in r.notices)])),
         "seconds": sum(r.seconds for r in results),
+        "encoding": first.encoding,
+        "left_out": {
+            reason: fmean(r.left_out.get(reason, 0) for r in results)
+            for reason in sorted({reason for r in results for reason in r.left_out})
+        },
+        "banding": any(r.banding for r in results),
     }
     if len(results) > 1:
         summary["parts"] = [

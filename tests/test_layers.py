@@ -19,6 +19,7 @@ LAYERS = [
     "restore.pipeline",
     "restore.estimate",
     "restore.model",
+    "restore.labelled",
     "restore.source",
     "restore.summary",
     "restore.results",

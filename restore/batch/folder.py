@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Unpack
+from typing import Any
 
 from restore import api, files, job
 from restore.arrays import Array
@@ -20,7 +20,7 @@ from restore.files import FileError
 from restore.files.errors import blaming
 from restore.files.output import output_format
 from restore.pipeline.machine import worker_count
-from restore.settings import Options, PathLike, Settings, is_model_file
+from restore.settings import PathLike, Settings, is_model_file
 
 
 def deblur_folder(
@@ -38,7 +38,7 @@ def deblur_folder(
     scheduler: str | None = None,
     progress: Callable[[BatchProgress], None] | None = None,
     series: int | str | None = None,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> BatchResult:
     """Restore every image in `source` into `destination`, and keep a record there.
 

@@ -10,8 +10,8 @@ from restore.batch.fingerprint import digest
 from restore.batch.scan import PSF_SUFFIX
 from restore.files import FileError
 from restore.files.output import remove
+from restore.results import DIVERGED
 from restore.settings import Settings
-from vi_solvers import Status
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def perform(shared: Shared, task: Task) -> Reply:
             save_psf=psf,
             series=shared.series,
         ).summary
-        if summary["status"] == Status.NOT_FINITE:
+        if summary["status"] in DIVERGED:
             raise ValueError(f"{summary['alg']} diverged")
         return Reply(
             summary={k: v for k, v in summary.items() if k not in ("input", "output", "psf_file")},

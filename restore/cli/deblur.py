@@ -101,6 +101,7 @@ def _show(summary: dict[str, Any], given: Settings) -> None:
         lines["assumed"] = (
             f"{given.boundary} boundary, {summary['noise_model'].title()} noise {noise}"
         )
+        lines |= _found(summary, given)
     if summary["status"] == "unchanged":
         lines["result"] = "unchanged"
     else:
@@ -118,3 +119,17 @@ def _show(summary: dict[str, Any], given: Settings) -> None:
     terminal.show_fields(
         lines | {key.replace("_", " "): summary.get(key) for key in ("output", "panel", "psf_file")}
     )
+
+
+def _found(summary: dict[str, Any], given: Settings) -> dict[str, str]:
+    """What was found of the sensor, each with the option that overrides it."""
+    has_gamma = summary["encoding"] == "srgb"
+    light = "sRGB gamma undone" if has_gamma else "the picture's own values"
+    if given.linear is None:
+        light += f" (found; --{'no-' * has_gamma}linear overrides)"
+    defects = [f"{share:.2%} {reason}" for reason, share in summary["left_out"].items()]
+    defects += ["banding"] * summary["banding"]
+    return {
+        "light": light,
+        "left out": (defects and f"{', '.join(defects)} (--no-defects overrides)") or "",
+    }

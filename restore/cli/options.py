@@ -77,6 +77,8 @@ def _parameter(name: str) -> inspect.Parameter:
     """The command line's form of a field of `Settings`. None stands for "not given"."""
     option = OPTIONS[name]
     flag = option.flag or f"--{name.replace('_', '-')}"
+    if option.kind is bool and getattr(Settings, name) is None:
+        flag += f"/--no-{flag[2:]}"
     text = f"{option.help}: {', '.join(option.choices)}." if option.choices else option.help
     usual = {float: "X", int: "N", bool: None}.get(option.kind, "NAME")
     declared = Option(

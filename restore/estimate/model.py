@@ -2,10 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from restore.arrays import Array, Shape
+from restore.estimate.clipping import find_saturation
+from restore.estimate.defects import find_defects
+from restore.estimate.encoding import is_gamma_encoded
 from restore.estimate.levels import NOISE_ESTIMATORS, Findings
 from restore.estimate.prior import choose_prior
 from restore.estimate.samples import GreyView
@@ -16,6 +21,7 @@ from restore.model.constraints import Requested
 from restore.model.geometries import geometry_named
 from restore.model.model import Model
 from restore.model.sensor import Sensor
+from restore.model.sensor.defects import Defects
 from restore.model.sensor.scale import Scale
 from restore.model.sensor.spikes import spreads_every_point
 from restore.settings import Settings
@@ -30,22 +36,33 @@ def estimate_model(
 ) -> Model:
     """Estimate whatever the settings leave open. `blur` is None if it is to be estimated too."""
     prior, notices = choose_prior(settings, source.ndim, settings.noise_model)
-    scale, remarks = _scale(source, blur, settings, prior.keeps_zero)
-    notices += remarks
-    noise_floor = 0.0
+    look = partial(_look, source, settings, prior.keeps_zero)
+    scene, scale, defects, remarks = look(blur)
+    noise_floor, is_given = 0.0, isinstance(blur, Psf) and source.ndim == 2
     if blur is None:
         if source.ndim != 2:
             raise ValueError("an unknown blur can be estimated only in a 2-D picture; give a PSF")
         from restore.estimate.blind import estimate_blur
 
-        found = estimate_blur(GreyView(source, scale), str(settings.psf), settings.workers or 1)
+        found = estimate_blur(
+            GreyView(scene.cropped(settings.region), scale),
+            str(settings.psf),
+            settings.workers or 1,
+        )
         blur = Psf(np.ones((1, 1)) if found.psf is None else found.psf, found.spec)
         noise_floor = found.noise_floor
         notices += found.notices
+        if found.psf is not None:
+            scene, scale, defects, remarks = look(blur)
+    notices += remarks
 
-    findings = Findings(source, scale, blur, prior, noise_floor)
+    findings = Findings(scene, scale, blur, prior, noise_floor)
     noise, automatic = NOISE_ESTIMATORS[settings.noise_model](findings, settings)
-    sensor = Sensor(scale, noise)
+    if is_given and not noise.counts_photons and findings.is_suspect:
+        from restore.estimate.mismatch import contradiction
+
+        notices += contradiction(GreyView(scene, scale), blur.kernel)
+    sensor = Sensor(scale, noise, defects)
     weight = (settings.weight or 0) * sensor.weight_unit or automatic * settings.strength
     return Model(
         blur,
@@ -60,8 +77,28 @@ def estimate_model(
     )
 
 
+def _look(
+    source: Source, settings: Settings, keep_zero: bool, blur: Blur | None
+) -> tuple[Source, Scale, Defects, list[str]]:
+    """The pixels that show the scene, their scale, what the others are, and notices."""
+    counts_photons, psf = settings.noise_model == "poisson", None if blur is None else blur.kernel
+    scale, notices = _scale(source, blur, settings, keep_zero, linear=False)
+    defects = Defects()
+    if settings.defects is not False:
+        scale = replace(scale, saturation=find_saturation(source, scale))
+        defects = find_defects(source, scale, psf, counts_photons)
+    scene, linear = defects.marked_on(source), bool(settings.linear)
+    if settings.linear is None and psf is not None and psf.size > 1 and not counts_photons:
+        linear = settings.noise != 0 and is_gamma_encoded(scene, scale, psf, source.encoding)
+    if linear or defects.shares:
+        scale, notices = _scale(scene, blur, settings, keep_zero, linear)
+        if settings.defects is not False:
+            scale = replace(scale, saturation=find_saturation(scene, scale))
+    return scene, scale, defects, notices
+
+
 def _scale(
-    source: Source, blur: Blur | None, settings: Settings, keep_zero: bool
+    source: Source, blur: Blur | None, settings: Settings, keep_zero: bool, linear: bool
 ) -> tuple[Scale, list[str]]:
     low, high = geometry_named(settings.geometry).domain
     needs_positive = "Poisson noise" if settings.noise_model == "poisson" else None
@@ -69,7 +106,7 @@ def _scale(
     scale, (least, greatest) = measure_scale(
         source.pixels,
         source.observed,
-        linear=bool(settings.linear),
+        linear=linear,
         keep_zero=keep_zero or bool(needs_positive),
         below_one=high == 1,
         spike_ndim=source.ndim if blur and spreads_every_point(blur.kernel) else None,

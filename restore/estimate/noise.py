@@ -41,6 +41,8 @@ class NoiseLevel:
     white: float
     effective: float
     """The white noise that would call for as much caution as all the errors found."""
+    unexplained: float = 0.0
+    """The highest floor that is certain, in any band."""
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ def estimate_noise(patches: Sequence[Array], psf: Array, intact: bool = True) ->
     suspected = min(
         _TYPICAL_PSF_ERROR**2, _SUSPICION * (possible - white), _MOST_SUSPECTED**2 * white
     )
-    return NoiseLevel(math.sqrt(white), math.sqrt(max(shown, suspected)))
+    return NoiseLevel(math.sqrt(white), math.sqrt(max(shown, suspected)), math.sqrt(certain))
 
 
 def _expected_signals(psf: Array, window: Array) -> tuple[Array, Array]:

@@ -1,12 +1,13 @@
 """The bounded samples of an image from which its noise and blur are estimated."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
-from restore.arrays import Array, Shape
+from restore.arrays import Array, Mask, Shape
+from restore.estimate.inpaint import inpainted
 from restore.estimate.noise import patch_shape
 from restore.model.observation import filled
 from restore.model.sensor.scale import Scale
@@ -14,35 +15,67 @@ from restore.source import Index, Piece, Source, Window, is_lazy
 
 _PATCHES = 9
 _NEGLIGIBLE_FLAW = 1e-3
+_RIM = 7
 
 
 def sample_patches(source: Source, scale: Scale, psf: Array) -> tuple[list[Array], Array, bool]:
     """Grey patches from all over the image, in working units; the PSF; whether they are intact."""
-    pieces = [
-        source.read(*place) for place in _places(source, patch_shape(source.space, psf.shape))
-    ]
-    if is_lazy(source.pixels):
-        import dask
-
-        loaded = dask.compute(*(piece.pixels for piece in pieces))
-        pieces = [Piece(a, piece.observed, None) for a, piece in zip(loaded, pieces, strict=True)]
+    pieces = _loaded(source, _places(source, patch_shape(source.space, psf.shape)))
 
     # Holes and clipped or blank areas falsify the noise, so the patches with fewest of them count.
     flaws = [_flawed_share(piece, scale) for piece in pieces]
     intact = min(flaws) <= _NEGLIGIBLE_FLAW
     limit = _NEGLIGIBLE_FLAW if intact else min(flaws) + 0.15
     chosen = [piece for piece, flaw in zip(pieces, flaws, strict=True) if flaw <= limit]
-    return [_grey(piece, scale) for piece in chosen], psf, intact
+    if psf.ndim != 2:
+        return [_grey(piece, scale) for piece in chosen], psf, intact
+    return [_mended(piece, scale, psf) for piece in chosen], psf, intact
 
 
-def _places(source: Source, shape: Shape) -> list[tuple[Index, Window]]:
-    per_axis = round(_PATCHES ** (1 / len(shape)))
+def _mended(piece: Piece, scale: Scale, psf: Array) -> Array:
+    """In grey, with holes and the steep rims of clipped areas filled as the blur allows."""
+    from scipy import ndimage
+
+    sound = ndimage.minimum_filter(_unflawed(piece, scale).all(axis=0), _RIM)
+    grey = _grey(piece, scale)
+    return inpainted(grey[None], sound, psf)[0] if 0.3 < sound.mean() < 1 else grey
+
+
+def contrasty_patches(source: Source, scale: Scale, side: int) -> tuple[Array, Mask]:
+    """Up to `_PATCHES` patches of a 2-D image as stored, most contrast first, and what is known."""
+    shape = tuple(min(side, n) for n in source.space)
+    pieces = _loaded(source, _places(source, shape, 4 * _PATCHES))
+    patches = np.array([piece.values for piece in pieces], np.float32)
+    known = np.array([_unflawed(piece, scale) for piece in pieces])
+    patches[~known] = 0
+    grey, whole = patches[:, source.channels // 2], np.asarray(known.all(axis=1))
+    lag = max(1, min(shape) // 12)
+    contrast = sum(
+        (np.square(g[:, lag:] - g[:, :-lag]) * (w[:, lag:] & w[:, :-lag])).mean(axis=(1, 2))
+        for g, w in ((grey, whole), (grey.swapaxes(1, 2), whole.swapaxes(1, 2)))
+    )
+    best = np.argsort(-contrast * whole.mean(axis=(1, 2)) ** 8, kind="stable")[:_PATCHES]
+    return patches[best], known[best]
+
+
+def _loaded(source: Source, places: list[tuple[Index, Window]]) -> list[Piece]:
+    pieces = [source.read(*place) for place in places]
+    if not is_lazy(source.pixels):
+        return pieces
+    import dask
+
+    loaded = dask.compute(*(piece.pixels for piece in pieces))
+    return [replace(piece, pixels=a) for a, piece in zip(loaded, pieces, strict=True)]
+
+
+def _places(source: Source, shape: Shape, most: int = _PATCHES) -> list[tuple[Index, Window]]:
+    per_axis = round(most ** (1 / len(shape)))
     lines = [
         [slice(start, start + side) for start in _starts(n, side, per_axis)]
         for n, side in zip(source.space, shape, strict=True)
     ]
     windows, pictures = list(product(*lines)), math.prod(source.stack)
-    count = min(max(_PATCHES, len(windows)), pictures * len(windows))
+    count = min(max(most, len(windows)), pictures * len(windows))
     return [
         (
             tuple(map(int, np.unravel_index(int((k + 0.5) * pictures / count), source.stack))),
@@ -60,17 +93,22 @@ def _starts(length: int, side: int, most: int) -> list[int]:
 
 
 def _flawed_share(piece: Piece, scale: Scale) -> float:
-    pixels, known = piece.pixels, scale.known(piece)
-    if pixels.min() == pixels.max():
-        return 2.0
-    flawed = np.zeros(pixels.shape, bool) if known is None else ~known
-    if scale.clipped_at is not None:
-        flawed |= pixels == scale.clipped_at
-    return float(flawed.mean())
+    return (
+        2.0
+        if piece.pixels.min() == piece.pixels.max()
+        else 1 - float(_unflawed(piece, scale).mean())
+    )
+
+
+def _unflawed(piece: Piece, scale: Scale) -> Mask:
+    """Where a pixel is known and not clipped."""
+    known, saturated = scale.known(piece), scale.saturated(piece.pixels)
+    unflawed = np.ones(piece.pixels.shape, bool) if saturated is None else ~saturated
+    return unflawed if known is None else unflawed & known
 
 
 def _grey(piece: Piece, scale: Scale) -> Array:
-    working, known = scale.to_working(piece.pixels), scale.known(piece)
+    working, known = scale.to_working(piece.values), scale.known(piece)
     grey: Array = (working if known is None else filled(working, known)).mean(axis=0)
     return grey
 
@@ -90,4 +128,4 @@ class GreyView:
         middle = tuple(n // 2 for n in self.source.stack)
         bounded = tuple(slice(*s.indices(n)) for s, n in zip(window, self.shape, strict=True))
         piece = self.source.read(middle, bounded)
-        return _grey(Piece(np.asarray(piece.pixels), piece.observed, None), self.scale)
+        return _grey(replace(piece, pixels=np.asarray(piece.pixels)), self.scale)

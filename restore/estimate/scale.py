@@ -32,7 +32,10 @@ def measure_scale(
     stride = max(1, int((image.size / _SAMPLES) ** (1 / long_axes)))
     sparse = tuple(slice(None, None, stride if n > 8 else 1) for n in image.shape)
     sample = np.asarray(image[sparse])
-    sample = sample[np.isfinite(sample) & (True if observed is None else observed[sparse])]
+    sample = sample[
+        np.isfinite(sample)
+        & (True if observed is None else np.broadcast_to(observed, image.shape)[sparse])
+    ]
     if observed is not None:
         image = np.where(observed, image, sample[0] if sample.size else image.dtype.type(0))
     least, greatest = extremes(image)
@@ -65,4 +68,4 @@ def _stretched(plain: Scale, levels: list[float], keep_zero: bool, below_one: bo
     spread = max(high - low, (greatest - least) / 16) or abs(greatest) or plain.unit
     gain = max(spread, greatest if below_one else 0) / _TYPICAL_SPREAD
     offset = low if keep_zero or least == greatest else low - (1 - _TYPICAL_SPREAD) / 2 * gain
-    return replace(plain, offset=float(offset), gain=float(gain))
+    return replace(plain, offset=float(offset), gain=float(gain), is_sparse=spread > high - low)

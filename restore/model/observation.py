@@ -28,6 +28,16 @@ class Observation:
     """Observed pixels whose true blurred value is only known to be at least `data`."""
     blur: Operator
     frame: tuple[slice, ...]
+    precision: Array | None = None
+    """The noise's variance over each pixel's own, where those differ."""
+    unclipped: Array | None = None
+    """The data, with the saturated pixels raised to their likely values."""
+    lights: Array | None = None
+    """The part of the scene far above white. Its glow has been taken out of the data."""
+
+    @property
+    def first_guess(self) -> Array:
+        return self.data if self.unclipped is None else self.unclipped
 
     @property
     def grid(self) -> Grid:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from restore.arrays import Array
+from restore.model import psf as psfs
 from restore.model.model import Model
 from restore.pipeline.solver import Solver
 from restore.pipeline.tile import TileJob, Trace
@@ -51,6 +52,9 @@ def report(
         seconds=seconds,
         notices=(*model.notices, *notices, *_overflow_notices(traces, image.dtype)),
         noise_model=sensor.noise.name,
+        encoding="srgb" if sensor.scale.linear else "linear",
+        left_out=dict(sensor.defects.shares),
+        banding=bool(sensor.defects.stripes),
         late_notices=partial(_overflow_notices, computed, image.dtype),
     )
 
@@ -76,6 +80,7 @@ def option_notices(
         "noise": (model.sensor.noise.counts_photons and "Poisson noise follows from the counts")
         or ("weight" in given and noise and not is_schedule and "the weight takes its place"),
         "strength": "weight" in given and "it scales only the automatic weight",
+        "region": not psfs.is_automatic(str(settings.psf)) and "the blur is not estimated",
         "tol": is_schedule and f"{ran} takes a fixed number of steps",
         "max_iter": solver.max_iter != settings.max_iter
         and f"{ran} takes {solver.max_iter} steps, unless its parameter steps says otherwise",

@@ -30,8 +30,9 @@ def restore_array(
     image: Any,
     settings: Settings,
     channel_axis: int | None = None,
-    mask: Any = None,
+    masks: Sequence[Any] = (),
     callback: Callback | None = None,
+    encoding: str | None = None,
 ) -> Restoration:
     """Restore a NumPy or Dask array, with settings whose files have been loaded."""
     if callback is not None and not callable(callback):
@@ -39,10 +40,10 @@ def restore_array(
     image, unhidden = unmasked(image)
     image = checked_image(image)
     if unhidden is not None or not has_alpha(image, channel_axis):
-        masks = [given for given in (mask, unhidden) if given is not None]
-        return _restore(image, settings, channel_axis, masks, callback)
-    masks = [np.asarray(image[..., -1] > 0)] + ([] if mask is None else [mask])
-    result = _restore(image[..., :-1], settings, -1, masks, callback)
+        masks = masks if unhidden is None else [*masks, unhidden]
+        return _restore(image, settings, channel_axis, masks, callback, encoding)
+    masks = [np.asarray(image[..., -1] > 0), *masks]
+    result = _restore(image[..., :-1], settings, -1, masks, callback, encoding)
     return replace(
         result,
         image=np.concatenate([result.image, image[..., -1:]], axis=-1).astype(image.dtype),
@@ -57,6 +58,7 @@ def _restore(
     channel_axis: int | None,
     masks: Sequence[Any],
     callback: Callback | None,
+    encoding: str | None,
 ) -> Restoration:
     started = time.perf_counter()
     keep_freed_memory()
@@ -66,7 +68,7 @@ def _restore(
     constraints = constraint_names.parse(settings.constraint_list)
     layout = Layout.of(image.shape, channel_axis, 2 if blur is None else blur.kernel.ndim)
     source = layout.source(image, masks, constraints.support if constraints else None)
-    source = replace(source, wraps=settings.boundary == "periodic")
+    source = replace(source, wraps=settings.boundary == "periodic", encoding=encoding)
 
     model = estimate_model(source, blur, constraints, settings)
     solver = choose_solver(model, settings)
@@ -75,7 +77,9 @@ def _restore(
     notices = option_notices(settings, model, solver, source, len(tiles))
 
     computed: list[Trace] = []
-    if _changes_nothing(model, source, settings):
+    is_unchanged = _changes_nothing(model, source, settings)
+    source = model.sensor.defects.marked_on(source)
+    if is_unchanged:
         restored, traces = image.copy(), [Trace(UNCHANGED)]
     elif is_lazy(image):
         from restore.pipeline.lazy import restore_lazily
@@ -94,7 +98,7 @@ def _changes_nothing(model: Model, source: Source, settings: Settings) -> bool:
     found_sharp = isinstance(settings.psf, str) and psfs.is_automatic(settings.psf)
     if not (model.blur.is_identity and (found_sharp or model.prior.is_flat)):
         return False
-    if model.constraints is not None or settings.background:
+    if model.constraints is not None or settings.background or settings.mask is not None:
         return False
     pixels = source.pixels
     return (float(pixels.min()), float(pixels.max())) == extremes(pixels)

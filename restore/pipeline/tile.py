@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 import vi_solvers as vi
 from restore.arrays import Array
 from restore.model.forms import TileModel
@@ -66,6 +68,8 @@ class TileJob:
         def values(point: Array) -> Array:
             scene = sensor.noise.finished(observation, posed.image(point))
             picture = scale.to_values(observation.crop(scene))
+            if piece.kept is not None:
+                np.copyto(picture, piece.pixels, where=piece.kept)
             return (picture if exact is None else exact.settled(picture))[
                 (slice(None), *tile.inner)
             ]

@@ -18,7 +18,7 @@ from restore.evaluate.metrics import snr
 from restore.files import read_image
 from restore.model.blur import Convolution
 from restore.model.psf import gaussian
-from restore.pipeline.scale import full_scale
+from restore.model.sensor.scale import full_scale
 
 ALGORITHMS = {
     "Alg. 1": "subgradient-bregman",
@@ -75,7 +75,7 @@ def as_printed(blurred: Array, alg: str, iterations: int, trace: Trace) -> None:
     blur = Convolution(PSF, blurred.shape, np.float64)
     target = blur.adjoint(blurred)
     problem = vi.VariationalInequality(
-        lambda x: blur.inverse(blur.transform(x) * blur.power, overwrite=True) - target,
+        lambda x: blur.grid.filtered(x, blur.power) - target,
         vi.sets.Box(0, WHITE),
     )
     own = _RELAXED_INERTIA if vi.METHODS[alg].starred else {}

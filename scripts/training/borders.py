@@ -1,4 +1,4 @@
-"""The open boundary of `restore.model.sensor.masked_fit`, differentiable."""
+"""The open boundary of `restore.model.sensor.data_step`, differentiable."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from torch import Tensor
 from restore.model.blur import Convolution
 from restore.model.forms.warm_start import warm_start
 from restore.model.observation import observe
-from restore.model.sensor.highlights import Highlights
-from restore.model.sensor.masked_fit import LATER_FILL, MaskedFit
+from restore.model.sensor.data_step import LATER_FILL, FilledStep
+from restore.model.sensor.noise import Noise
 from training.cameras import REACH, Exposure
 
 
@@ -26,7 +26,7 @@ class Borders:
             shift = int(rng.integers(side))
             visible = np.roll(exposure.blurred, -shift, 1)[:, : side - band]
             observation = observe(visible, Convolution(exposure.psf, (side, side)))
-            fit = MaskedFit(observation, Highlights(observation.data, None), exposure.noise)
+            fit = FilledStep(observation, Noise(exposure.noise))
             starts.append(np.roll(warm_start(fit), shift, 1))
             frames.append(np.roll(observation.observed, shift, 1))
             changes.append(np.roll(fit.completed, shift, 1) - exposure.blurred)

@@ -6,8 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from restore.model.forms.step_schedule import STEPS, Step, describe, log_frequency
+from restore.model.forms.step_schedule import STEPS, Step, describe
 from restore.model.grid import Grid
+from restore.model.sensor.data_step import log_frequency
 from training.borders import Borders
 from training.cameras import Exposure
 from training.network import Network

@@ -12,8 +12,8 @@ from restore.model.forms import warm_start
 from restore.model.forms.step_schedule import STEPS
 from restore.model.forms.warm_start import is_streak
 from restore.model.observation import observe
-from restore.model.sensor import masked_fit
-from restore.model.sensor.highlights import find_highlights
+from restore.model.sensor import data_step
+from restore.model.sensor.noise import Noise
 
 DISK = disk(3) / disk(3).sum()
 HOOK = np.zeros((9, 9))
@@ -123,19 +123,22 @@ def test_a_flat_image_stays_flat(channels):
     np.testing.assert_allclose(result, 0.5, atol=1e-3)
 
 
-@pytest.mark.parametrize("kind", [masked_fit.MaskedFit, masked_fit.DataStep])
+@pytest.mark.parametrize("kind", [data_step.FilledStep, data_step.SplitStep])
 def test_the_data_step_solves_the_masked_normal_equations(monkeypatch, kind):
-    monkeypatch.setattr(masked_fit, "FIRST_FILL", 200)
+    monkeypatch.setattr(data_step, "FIRST_FILL", 200)
+    monkeypatch.setattr(data_step, "_FIRST_SPLITS", 300)
     rng = np.random.default_rng(0)
     image, centre = rng.random((2, 1, 10, 12))
     seen = rng.random(image.shape) > 0.3
     observation = observe(image, Convolution(HOOK, (10, 12), float), seen)
-    fit = kind(observation, find_highlights(observation, 0.01), 0.01)
+    fit = kind(observation, Noise(0.01))
     impulses = np.eye(120).reshape(120, 10, 12)
     matrix = ndimage.convolve(impulses, HOOK[None], mode="wrap")[:, seen[0]].T
     misfit = image[seen] - matrix @ centre.ravel()
     expected = np.linalg.solve(matrix.T @ matrix + 0.05 * np.eye(120), matrix.T @ misfit)
-    np.testing.assert_allclose(fit.correction(centre, np.array(0.05)).ravel(), expected, atol=1e-4)
+    np.testing.assert_allclose(
+        (fit.resolvent(centre, 0.05, 0) - centre).ravel(), expected, atol=1e-4
+    )
 
 
 def test_stacks_and_zero_steps_are_refused():

@@ -35,6 +35,8 @@ CHANGES = {
     "tile": 16,
     "psf_raw": True,
     "psf_recentre": True,
+    "mask": IMAGE > 0.3,
+    "region": (0, 0, 40, 40),
 }
 SETTINGS = {
     "learned": {},
@@ -56,15 +58,16 @@ def usual(setting):
 
 
 def test_every_option_is_tried_here():
-    """The result must not depend on `workers`, which another test holds."""
-    assert CHANGES.keys() | {"workers"} == OPTIONS.keys()
+    """The result must not depend on `workers`, and `defects` needs some: other tests hold those."""
+    assert CHANGES.keys() | {"workers", "defects"} == OPTIONS.keys()
 
 
-@pytest.mark.parametrize("setting", SETTINGS)
-@pytest.mark.parametrize("name", CHANGES)
+PAIRS = [(name, setting) for name in CHANGES for setting in SETTINGS]
+PAIRS.remove(("noise_model", "poisson"))
+
+
+@pytest.mark.parametrize(("name", "setting"), PAIRS)
 def test_an_option_changes_the_picture_or_draws_a_message(name, setting):
-    if SETTINGS[setting].get(name) == CHANGES[name]:
-        return
     try:
         result = run(**SETTINGS[setting] | {name: CHANGES[name]})
     except ValueError as error:
@@ -138,7 +141,7 @@ def test_the_default_is_reported_by_its_own_name_whatever_was_asked(options):
 def test_the_default_runs_through_the_solver_library(monkeypatch):
     real, ran = vi.solve, []
     monkeypatch.setattr(vi, "solve", lambda *a, **k: ran.append(a[2].name) or real(*a, **k))
-    assert [run().alg] == ran
+    assert run().alg == ran[-1]
 
 
 @pytest.mark.parametrize("option", [{"noise": 1e300}, {"workers": 2000}, {"strength": 1e300}])

@@ -8,6 +8,7 @@ prior", IEEE TPAMI 44 (2022).
 
 import math
 import os
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,11 +20,10 @@ from restore.model.blur import reach
 from restore.model.coordinates import Coordinates, metric
 from restore.model.denoiser import STRIDE, DenoiseFunction, Denoiser
 from restore.model.forms import Form, Formulation, TileModel
-from restore.model.forms.step_schedule import CLEAN, log_frequency, trained_parameters
+from restore.model.forms.step_schedule import CLEAN, trained_parameters
 from restore.model.forms.warm_start import warm_start
 from restore.model.observation import Observation
-from restore.model.sensor.highlights import find_highlights
-from restore.model.sensor.masked_fit import data_step
+from restore.model.sensor.data_step import data_step
 from vi_solvers.methods.half_quadratic import HalfQuadratic
 
 Source = str | os.PathLike[str] | DenoiseFunction
@@ -50,28 +50,26 @@ def _split(source: Source, tile: TileModel, method: vi.Method, geometry: str) ->
     # The schedule is for a grey image, and the mean of three channels has less noise than each.
     averaging = 3**0.5 if len(observation.data) == 3 else 1.0
     is_complete = observation.observed.all() and observation.saturated is None
-    floor = _FLOOR_COMPLETE if is_complete else _FLOOR_MASKED
-    noise = max(_assumed_noise(tile) / averaging, floor)
-    frequency = log_frequency(observation.grid)
-    highlights = find_highlights(observation, noise * averaging)
-    fit = data_step(observation, highlights, noise * averaging)
-    trained = trained_parameters(blur.power, noise, method.steps)
+    floor = averaging * (_FLOOR_COMPLETE if is_complete else _FLOOR_MASKED)
+    noise = replace(tile.model.sensor.noise, level=max(_assumed_noise(tile), floor))
+    encode, decode = (noise.tone.encode, noise.tone.decode) if noise.tone else (np.asarray,) * 2
+    step, level = data_step(observation, noise), noise.tone_level / averaging
+    trained = trained_parameters(blur.power, level, method.steps)
 
-    def resolvent(centre: Array, penalty: float, tilt: float) -> Array:
-        return centre + fit.correction(centre, penalty * np.exp(tilt * frequency))
+    def feasible(x: Array) -> Array:
+        return encode(tile.feasible(decode(x))) if tile.mirror or tile.constraints else x
 
-    def prior_step(x: Array, level: float, n: int) -> Array:
-        x = tile.feasible(_denoised(denoise, observation, x, averaging * level, n - 1))
-        if n == method.steps and noise < CLEAN:
+    def prior_step(x: Array, sigma: float, n: int) -> Array:
+        x = feasible(_denoised(denoise, observation, x, averaging * sigma, n - 1))
+        if n == method.steps and level < CLEAN:
             # Such data are more exact than any denoiser, so they have the last word.
-            x = tile.feasible(resolvent(x, trained["penalty"](n), trained["tilt"](n)))
+            x = feasible(step.resolvent(x, trained["penalty"](n), trained["tilt"](n)))
         return x
 
-    def image(x: Array) -> Array:
-        return x if highlights.lights is None else tile.feasible(x + highlights.lights)
-
-    problem = vi.methods.SplitProblem(fit.gradient, resolvent, prior_step)
-    return Formulation(problem, warm_start(fit), image, np.asarray, 1.0, trained)
+    problem = vi.methods.SplitProblem(
+        lambda x: step.gradient(decode(x)), step.resolvent, prior_step
+    )
+    return Formulation(problem, encode(warm_start(step)), decode, encode, parameters=trained)
 
 
 def _with_map(source: Source, tile: TileModel, method: vi.Method, geometry: str) -> Formulation:

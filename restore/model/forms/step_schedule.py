@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.arrays import Array
-from restore.model.grid import Grid
 from vi_solvers.schedules import Schedule
 
 STEPS = 6
@@ -26,7 +25,7 @@ class Step(NamedTuple):
     log_penalty: float
     """The pull towards the last denoised image, in units of (noise / sigma)²."""
     tilt: float
-    """How that pull grows with `log_frequency`."""
+    """How that pull grows with frequency."""
     momentum: float
     """The share of the last change of the denoised image that is made again."""
     feedback: float
@@ -36,15 +35,10 @@ class Step(NamedTuple):
 def describe(power: Array, noise: float) -> Array:
     """Return the features in which each parameter is linear, given the blur's power spectrum.
 
-    The numbers here and in `log_frequency` only centre the features, and were fixed in training.
+    The numbers here only centre the features, and were fixed in training.
     """
     surviving = float(np.mean(power / (power + (noise / 0.05) ** 2)))
     return np.array([1, np.log(noise / 0.01), np.log(max(surviving, 0.01)) + 1.5])
-
-
-def log_frequency(grid: Grid) -> Array:
-    """Return the logarithm of a softened Laplacian's spectrum."""
-    return np.asarray(np.log(0.05 + grid.laplacian() / 2))
 
 
 @functools.cache

@@ -4,16 +4,11 @@ A streak carries sharp detail from beyond the frame far into it. Telling the two
 many iterations, and those of total variation are much cheaper than a network's.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-import vi_solvers as vi
 from restore.arrays import Array
-from restore.model.coordinates import Block, Coordinates, metric
-from restore.model.filters import gradient_filter
-from restore.model.sensor.masked_fit import DataStep
-from restore.model.sensor.noise import Noise
+from restore.model.rough import rough_total_variation
+from restore.model.sensor.data_step import DataStep
 
 _ITERATIONS = 20
 _DATA_PENALTY = 0.03
@@ -35,23 +30,13 @@ def is_streak(psf: Array) -> bool:
     return bool(2 * np.pi * spread * (shares @ shares) > _STREAK)
 
 
-def warm_start(fit: DataStep) -> Array:
+def warm_start(step: DataStep) -> Array:
     """A first estimate of the scene. The data step's own guesses are made to agree with it."""
-    observation = fit.observation
+    observation = step.observation
     if observation.observed.all() or not is_streak(observation.blur.psf):
-        return fit.completed
-    grid, shape = observation.grid, observation.data.shape
-    penalty = _WEIGHT * (max(fit.noise, 1e-3) / 0.01) ** 1.5 / _THRESHOLD
-    edges = vi.terms.Norm((2, *shape), _THRESHOLD * penalty**0.5, grouped=2)
-    unclipped = replace(observation, data=fit.completed, saturated=None)
-    blocks = [
-        Noise(fit.noise).data_block(unclipped, _DATA_PENALTY),
-        Block(gradient_filter(grid, shape[0], (1, 1)), penalty, edges),
-    ]
-    coordinates = Coordinates(grid, shape[0], metric(blocks))
-    problem = vi.SaddleProblem(coordinates.coupling(blocks), [block.term for block in blocks])
-    start = problem.point(coordinates.encode(fit.completed))
-    result = vi.solve(problem, start, "primal-dual", tol=0, max_iter=_ITERATIONS)
-    scene = coordinates.decode(problem.split(result.x)[0])
-    fit.complete_from(scene)
+        return observation.first_guess
+    weight = _WEIGHT * (max(step.noise.level, 1e-3) / 0.01) ** 1.5
+    penalties = _DATA_PENALTY, weight / _THRESHOLD
+    scene = rough_total_variation(observation, weight, penalties, _ITERATIONS)
+    step.start_from(scene)
     return scene

@@ -1,11 +1,13 @@
 """How blurred light becomes the numbers of a picture."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from restore.model.blur import Operator
 from restore.model.observation import Observation, observe
+from restore.model.sensor.defects import Defects
+from restore.model.sensor.highlights import with_lights_apart
 from restore.model.sensor.noise import Noise
 from restore.model.sensor.scale import Scale
 from restore.source import Piece
@@ -17,6 +19,7 @@ class Sensor:
 
     scale: Scale
     noise: Noise
+    defects: Defects = field(default_factory=Defects)
 
     @property
     def weight_unit(self) -> float:
@@ -25,11 +28,14 @@ class Sensor:
 
     def observe(self, piece: Piece, blur: Operator, clipping: bool = True) -> Observation:
         """A tile's pixels as light, on the blur's grid. With `clipping`, white is a lower bound."""
-        image, known = self.scale.to_working(piece.pixels), self.scale.known(piece)
+        image, known = self.scale.to_working(piece.values), self.scale.known(piece)
         if self.noise.counts_photons:
             np.maximum(image, 0, out=image)
-        saturated = None
-        if clipping and self.scale.clipped_at is not None:
-            saturated = piece.pixels == self.scale.clipped_at
-            saturated = saturated if known is None else saturated & known
-        return observe(image, blur, known, saturated)
+        saturated = self.scale.saturated(piece.pixels) if clipping else None
+        if saturated is not None and known is not None:
+            saturated &= known
+        observation = observe(image, blur, known, saturated)
+        observation = replace(observation, precision=self.noise.precision(observation.data))
+        if image.ndim != 3 or not self.noise.is_robust:
+            return observation
+        return with_lights_apart(observation, self.noise.level)

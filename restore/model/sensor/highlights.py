@@ -4,52 +4,110 @@ A prior made for ordinary contrast cannot grow a lamp to ten times white, and wh
 unexplained rings across the picture. Richardson-Lucy steps can, being multiplicative.
 """
 
+from dataclasses import replace
 from itertools import islice
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
-from restore.arrays import Array
+from restore.arrays import Array, Mask
 from restore.model.blur import Convolution
-from restore.model.observation import Observation
+from restore.model.observation import Observation, filled
 from restore.model.richardson_lucy import richardson_lucy
 
-_ITERATIONS, _TRIAL = 20, 4
-_HEADROOM = 1.4
-"""What lies below this multiple of the clipping level is left to the prior."""
+_TRIAL, _SEARCH, _FIT, _ROUNDS = 4, 10, 8, 3
+"""Steps to see whether there are lights, to find them, and to fit them in each round."""
+_MILD, _BRIGHT = 1.15, 1.6
+"""Multiples of white: the least peak at the trial, and the least mean of a light when found."""
+_SIGMAS = 20.0
+"""A light stands that far above the noise, which the steps also gather into points."""
+_NEAR = 0.02
+"""A light must send this share of its glow to clipped pixels."""
+_BOOSTS = 10.0, 100.0
+"""Clipped pixels never pull a light's middle up, so it starts at these multiples of white."""
+_SKIRT = 0.1
+"""What is under this share of a light nearby is its blur, and not the light."""
+_GLOW_ERROR = 0.1
+"""The share of the lights' glow by which their estimate may be wrong."""
 
 
-class Highlights(NamedTuple):
-    """A first estimate of what the clipping hid."""
-
-    unclipped: Array
-    """The data, with the saturated pixels raised to their likely values."""
-    lights: Array | None
-    """The part of the scene that is well above the clipping level, if there is one."""
-
-
-def find_highlights(observation: Observation, noise: float) -> Highlights:
-    """Estimate the highlights of each channel that has saturated pixels."""
+def with_lights_apart(observation: Observation, noise: float) -> Observation:
+    """Take the lights' glow out of the data, and let the pixels under it count for less."""
     if observation.saturated is None:
-        return Highlights(observation.data, None)
+        return observation
     data, blur = observation.data, Convolution(observation.blur.psf, observation.grid)
     observed, clipped, _ = np.broadcast_arrays(observation.observed, observation.saturated, data)
     unclipped, lights = data.copy(), np.zeros_like(data)
     for channel in np.flatnonzero(clipped.any(axis=(1, 2))):
-        saturated, black = clipped[channel], data[channel].min()
-        plane = data[channel] - black
-        white = plane[saturated].max()
-        near = blur.adjoint(saturated.astype(data.dtype)) > 0.02
-        known = {"observed": observed[channel], "saturated": saturated}
-        steps = richardson_lucy(blur, plane, plane, accelerated=True, **known)
-        for count, scene in enumerate(islice(steps, _ITERATIONS)):
-            # Most clipping is mild, and is not worth the other iterations.
-            if count == _TRIAL and scene[near].max(initial=0) <= 1.15 * white:
-                break
-        unclipped[channel][saturated] = black + np.maximum(blur.apply(scene), plane)[saturated]
-        excess = np.maximum(scene - _HEADROOM * white, 0) * near
-        if excess.any():
-            # Richardson-Lucy also grows specks out of noise, but their glow stays within it.
-            glowing = blur.apply(excess) > 2 * noise
-            lights[channel] = excess * (blur.adjoint(glowing.astype(data.dtype)) > 0.1)
-    return Highlights(unclipped, lights if lights.any() else None)
+        black = data[channel].min()
+        plane = _Plane(blur, data[channel] - black, observed[channel], clipped[channel])
+        scene, support = plane.search(noise)
+        unclipped[channel] += clipped[channel] * np.maximum(blur.apply(scene) - plane.light, 0)
+        if support.any():
+            lights[channel] = plane.fit(scene, support)
+    if not lights.any():
+        return replace(observation, unclipped=unclipped)
+    glow = observation.blur.apply(lights)
+    doubt = (_GLOW_ERROR / noise * ndimage.maximum_filter(glow, (1, 3, 3))) ** 2
+    variance = 1 if observation.precision is None else 1 / observation.precision
+    return replace(
+        observation,
+        data=data - glow,
+        unclipped=filled(unclipped - glow, doubt < 4 * variance),
+        precision=1 / (variance + doubt),
+        lights=lights,
+    )
+
+
+class _Plane:
+    """One channel's light above black, in which clipped pixels are lower bounds."""
+
+    def __init__(self, blur: Convolution, light: Array, observed: Mask, clipped: Mask) -> None:
+        self.blur, self.light, self.observed, self.clipped = blur, light, observed, clipped
+        self.white = float(light[clipped].max())
+        self.hidden = blur.adjoint(clipped.astype(light.dtype)).clip(0, 1)
+        """The share of each scene pixel's light that falls on clipped pixels."""
+
+    def _steps(self, start: Array, count: int, background: Any = 0.0) -> Array:
+        known = {"observed": self.observed, "saturated": self.clipped}
+        steps = richardson_lucy(self.blur, self.light, start, background, accelerated=True, **known)
+        return next(islice(steps, count - 1, None))
+
+    def search(self, noise: float) -> tuple[Array, Mask]:
+        """A rough scene, and where it has lights. A sky just over white is left to the prior."""
+        scene, near = self._steps(self.light, _TRIAL), self.hidden > _NEAR
+        if scene[near].max(initial=0) <= _MILD * self.white:
+            return scene, np.zeros_like(near)
+        scene = self._steps(scene, _SEARCH)
+        parts, count = ndimage.label(near & (scene > 0.9 * self.white))
+        # Deep within a clipped area nothing is known, so only the rims have a say.
+        says = (1.01 - self.hidden).ravel()
+        total, weight = (
+            np.bincount(parts.ravel(), w, count + 1) for w in (says * scene.ravel(), says)
+        )
+        flux = np.bincount(parts.ravel(), scene.ravel(), count + 1)
+        is_light = total > _BRIGHT * self.white * weight
+        is_light &= flux * np.linalg.norm(self.blur.psf) > _SIGMAS * noise
+        is_light[0] = False
+        return scene, ndimage.maximum_filter(is_light[parts], 3)
+
+    def fit(self, scene: Array, support: Mask) -> Array:
+        """Compact lights that explain the glow, over the background that is seen around it."""
+        glowing = self.blur.apply(scene * support) > self.white / 20
+        background = filled(self.light[None], ~ndimage.maximum_filter(glowing, 3)[None])[0]
+        starts = [(scene + boost * self.white * self.hidden**8) * support for boost in _BOOSTS]
+        fits = [self._compacted(start, background) for start in starts]
+        return min(fits, key=lambda lights: self._misfit(self.blur.apply(lights) + background))
+
+    def _compacted(self, lights: Array, background: Array) -> Array:
+        for turn in range(_ROUNDS):
+            if turn:
+                skirt = _SKIRT * ndimage.maximum_filter(lights, 7)
+                lights *= lights > np.maximum(skirt, self.white / 2)
+            lights = self._steps(lights, _FIT, background)
+        return lights
+
+    def _misfit(self, predicted: Array) -> float:
+        excess = np.where(self.clipped, np.minimum(predicted, self.light), predicted) - self.light
+        return float(np.square(excess[self.observed]).sum())

@@ -2,19 +2,26 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
-import vi_solvers as vi
+import numpy as np
+
 from restore.arrays import Array
 from restore.model.coordinates import Block
 from restore.model.observation import Observation
+from restore.model.sensor.squares import Huber
+from restore.model.sensor.tone import Tone
 
 # The penalties r of Q = Σ rᵢKᵢᵀKᵢ change the speed and not the solution.
 _EDGE_PENALTY, _INTERIOR_PENALTY = 0.1, 0.3
 """The data's: a low one settles the unobserved margin sooner, and a high one the rest."""
 _STIFFEST = 2000.0
 """Unobserved pixels hardly move if the data's penalty is more than this times the prior's."""
+_OUTLIER_SIGMAS, _OUTLIER_FLOOR = 5.0, 0.03
+"""Noise stays within so many deviations, and a prior's own bias within this share of white."""
+_LEAST_PRECISION = 0.02
+"""A pixel that counts for less is left out of the VI, whose steps it would shorten."""
 
 
 @dataclass(frozen=True)
@@ -30,11 +37,35 @@ class Noise:
 
     level: float
     """The standard deviation, in working units."""
+    is_robust: bool = field(default=False, kw_only=True)
+    """Whether a pixel may be plain wrong, so that a large misfit must not pull ever harder."""
+
+    @property
+    def tone(self) -> Tone | None:
+        """The curve through which the prior sees the scene, if not as it is."""
+        return None
+
+    @property
+    def tone_level(self) -> float:
+        """`level`, seen through that curve."""
+        return self.level
+
+    @property
+    def outlier_size(self) -> float:
+        return _OUTLIER_SIGMAS * self.level + _OUTLIER_FLOOR if self.is_robust else math.inf
+
+    def precision(self, light: Array) -> Array | None:
+        """The variance at `level` over that at each of these values; None if they are the same."""
+        return None
 
     def data_block(self, observation: Observation, penalty: float) -> Block:
         """The data term's block of the VI. It is one-sided at saturated pixels."""
-        target = math.sqrt(penalty) * observation.data
-        term = vi.terms.Squares(target, 1 / penalty, observation.observed, observation.saturated)
+        target, precision = math.sqrt(penalty) * observation.data, observation.precision
+        weights = observation.observed.astype(target.dtype)
+        if precision is not None:
+            weights = weights * precision * (precision > _LEAST_PRECISION)
+        steepest = min(self.outlier_size, 1e9) * np.sqrt(weights / penalty)
+        term = Huber(target, weights / penalty, steepest, observation.saturated)
         return Block(observation.blur.filter(len(target)), penalty, term)
 
     def penalties(
@@ -57,8 +88,8 @@ class Noise:
         return 1.0
 
     def first_guess(self, observation: Observation) -> Array:
-        return observation.data
+        return observation.first_guess
 
     def finished(self, observation: Observation, scene: Array) -> Array:
         """The scene as it is returned."""
-        return scene
+        return scene if observation.lights is None else scene + observation.lights

@@ -57,6 +57,10 @@ class Scale:
     """The value at which the sensor saturated, if the image reaches it."""
     spikes: Spikes | None = None
     """Set if the image has hot pixels."""
+    saturation: float | None = None
+    """The value from which a pixel may be clipped, if that is not just `clipped_at`."""
+    is_sparse: bool = False
+    """Whether a few pixels, such as stars, are far brighter than all the rest."""
 
     @property
     def working_dtype(self) -> type[np.floating[Any]]:
@@ -72,6 +76,10 @@ class Scale:
         """The standard deviation, in working units, of rounding to whole numbers."""
         return 1 / math.sqrt(12) / self.gain if self.dtype.kind in "iu" else 0.0
 
+    def saturated(self, pixels: Array) -> Mask | None:
+        least = self.clipped_at if self.saturation is None else self.saturation
+        return None if least is None else pixels >= least
+
     def known(self, piece: Piece) -> Mask | None:
         """The pixels that are finite, not masked and no spike; None if all are."""
         masks = [] if piece.observed is None else [piece.observed]
@@ -83,6 +91,9 @@ class Scale:
         return None if known is None or known.all() else known
 
     def to_working(self, values: Any) -> Array:
+        if self.linear and getattr(values, "dtype", None) == np.uint8 and values.size > 256:
+            looked_up: Array = self.to_working(np.arange(256)).take(values)
+            return looked_up
         x = np.array(values, self._exact_dtype, order="C")
         if self.linear:
             x = self.unit * srgb_to_linear(x / self.unit)
