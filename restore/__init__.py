@@ -14,13 +14,14 @@ if TYPE_CHECKING:
     from restore.model.grid import Grid
     from restore.model.priors import Prior
     from restore.results import Progress, Restoration
-    from restore.settings import Settings, Support
+    from restore.settings import PerChannel, Settings, Support
 
 __version__ = "0.1.0"
 __all__ = [
     "BatchResult",
     "Blur",
     "Grid",
+    "PerChannel",
     "Prior",
     "Progress",
     "Restoration",
@@ -36,6 +37,7 @@ _HOMES = {
     "BatchResult": "batch",
     "Blur": "model.blur",
     "Grid": "model.grid",
+    "PerChannel": "settings",
     "Prior": "model.priors",
     "Progress": "results",
     "Restoration": "results",

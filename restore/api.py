@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -10,21 +11,24 @@ from numpy.typing import ArrayLike
 
 from restore.arrays import Array
 from restore.choices import PSF_FORMS
-from restore.estimate.blur import given_blur
+from restore.estimate.blur import blur_axes
+from restore.estimate.photons import stated_noise_model
 from restore.estimate.prior import choose_prior
 from restore.labelled import Labelled, is_labelled
 from restore.model import constraints as constraint_names
 from restore.model import psf as psfs
 from restore.model.blur import Blur
+from restore.model.blur.measured import MeasuredPsf
 from restore.pipeline.run import restore_array
 from restore.pipeline.solver import choose_method
 from restore.results import Callback, Restoration
-from restore.settings import OPTIONS, Constraint, PathLike, Settings, Support
+from restore.settings import OPTIONS, Constraint, PathLike, PerChannel, Settings, Support
+from restore.source import Origin
 
 
 def deblur(
     image: ArrayLike,
-    psf: PathLike | ArrayLike | Blur = "auto",
+    psf: PathLike | ArrayLike | Blur | PerChannel = "auto",
     *,
     channel_axis: int | None = None,
     mask: ArrayLike | PathLike | None = None,
@@ -44,7 +48,9 @@ def deblur(
         A convolution kernel centred at index ``n // 2``, of any sum, or a spec such as
         ``"gaussian:2"``, ``"disk:4"`` or ``"motion:length=15,angle=30"``. ``"auto"`` and
         ``"auto:shake"`` estimate it. It acts on the last axes that are not channels, and the
-        pictures along any axes before those are restored one by one.
+        pictures along any axes before those are restored one by one. A microscope's spec, such as
+        ``"widefield:na=1.4,wavelength=520,immersion=1.515"``, needs `voxel_size` in micrometres.
+        `PerChannel` holds a PSF for each channel.
     channel_axis : int, optional
         Three channels are RGB, and are restored together. If not given, a last axis of length 4 or
         less holds channels, unless the PSF needs it. An alpha channel is kept as it is.
@@ -78,7 +84,7 @@ def deblur(
 
 def deblur_detailed(
     image: ArrayLike,
-    psf: PathLike | ArrayLike | Blur = "auto",
+    psf: PathLike | ArrayLike | Blur | PerChannel = "auto",
     *,
     channel_axis: int | None = None,
     mask: ArrayLike | PathLike | None = None,
@@ -105,16 +111,22 @@ def run(
     mask: ArrayLike | None = None,
     callback: Callback | None = None,
     encoding: str | None = None,
+    white_level: float | None = None,
+    other_bytes: int = 0,
 ) -> Restoration:
-    """`deblur_detailed`, with the options in one object, and what a file says of its `encoding`."""
-    loaded, notices = resolve(settings)
+    """`deblur_detailed`, with the options in one object.
+
+    `encoding` and `white_level` are what a file says of its values, and `other_bytes` is what the
+    rest of the file takes of the `memory` allowed.
+    """
+    (loaded, notices), origin = resolve(settings), Origin(encoding, white_level, other_bytes)
     masks: list[Any] = [given for given in (mask, loaded.mask) if given is not None]
     if not is_labelled(image):
-        result = restore_array(image, loaded, channel_axis, masks, callback, encoding)
+        result = restore_array(image, loaded, channel_axis, masks, callback, origin)
     else:
         labelled = Labelled.of(image, psf_axes(loaded), channel_axis)
         pixels, masks = labelled.ordered.data, list(map(labelled.like_image, masks))
-        result = restore_array(pixels, loaded, labelled.channel_axis, masks, callback, encoding)
+        result = restore_array(pixels, loaded, labelled.channel_axis, masks, callback, origin)
         result = replace(result, image=labelled.relabelled(result.image))
     name = psf_file(settings) or result.psf_spec
     return replace(result, psf_spec=name, notices=notices + result.notices)
@@ -125,17 +137,7 @@ def resolve(settings: Settings) -> tuple[Settings, tuple[str, ...]]:
 
     Returns settings that name no such file, and notices for the user.
     """
-    psf, notices = settings.psf, tuple[str, ...]()
-    if path := psf_file(settings):
-        if not (Path(path).suffix[1:2].isalpha() or os.path.lexists(path)):
-            raise ValueError(f"unknown PSF {path!r}: give an array, a file or one of: {PSF_FORMS}")
-        from restore.files import read_psf
-
-        psf, notices = read_psf(path, settings.psf_raw, settings.psf_recentre)
-    elif not isinstance(psf, str | Blur):
-        psf, notices = _measured(psf, settings)
-    elif settings.psf_raw or settings.psf_recentre:
-        notices = ("psf_raw and psf_recentre are not used: they act on a measured PSF.",)
+    psf, notices = _loaded_psf(settings.psf, settings)
     mask = settings.mask
     if isinstance(mask, str | os.PathLike):
         from restore.files import read_mask
@@ -145,6 +147,35 @@ def resolve(settings: Settings) -> tuple[Settings, tuple[str, ...]]:
     loaded = replace(settings, psf=psf, constraints=constraints, mask=mask)
     method_name(loaded)
     return loaded, notices
+
+
+def _loaded_psf(psf: Any, settings: Settings) -> tuple[Any, tuple[str, ...]]:
+    if (
+        isinstance(psf, str)
+        and psfs.is_microscope(psf)
+        and len(each := psfs.channel_specs(psf)) > 1
+    ):
+        psf = PerChannel(each)
+    elif len(paths := _paths(psf)) > 1 and not isinstance(psf, PerChannel):
+        psf = PerChannel(paths)
+    if isinstance(psf, PerChannel):
+        loaded, notices = zip(*(_loaded_psf(one, settings) for one in psf.psfs), strict=True)
+        if any(isinstance(one, PerChannel) for one in loaded):
+            raise ValueError("each of the listed PSFs must be that of one channel")
+        return PerChannel(loaded), tuple(dict.fromkeys(chain(*notices)))
+    if paths := _paths(psf):
+        if not (Path(paths[0]).suffix[1:2].isalpha() or os.path.lexists(paths[0])):
+            raise ValueError(
+                f"unknown PSF {paths[0]!r}: give an array, a file or one of: {PSF_FORMS}"
+            )
+        from restore.files.psf import read_psfs
+
+        kernels, remarks = read_psfs(paths[0], settings.psf_raw, settings.psf_recentre)
+        return kernels[0] if len(kernels) == 1 else PerChannel(kernels), remarks
+    if not isinstance(psf, str | Blur):
+        return _measured(psf, settings)
+    is_unused = (settings.psf_raw or settings.psf_recentre) and not isinstance(psf, MeasuredPsf)
+    return psf, ("psf_raw and psf_recentre are not used: they act on a measured PSF.",) * is_unused
 
 
 def _measured(given: Any, settings: Settings) -> tuple[Any, tuple[str, ...]]:
@@ -164,22 +195,35 @@ def _measured(given: Any, settings: Settings) -> tuple[Any, tuple[str, ...]]:
 
 def method_name(loaded: Settings) -> str:
     """The method that resolved settings run, or a ValueError if they cannot run together."""
-    prior, _ = choose_prior(loaded, psf_axes(loaded), loaded.noise_model)
+    noise_model, is_optical = stated_noise_model(loaded) or "gaussian", psfs.is_optical(loaded.psf)
+    prior, _ = choose_prior(loaded, psf_axes(loaded), noise_model, is_optical)
     return choose_method(prior, constraint_names.parse(loaded.constraint_list), loaded)[0].name
 
 
 def psf_axes(loaded: Settings) -> int:
     """How many axes the blur of resolved settings acts on."""
-    blur = given_blur(loaded.psf)
-    return 2 if blur is None else blur.kernel.ndim
+    return blur_axes(loaded)
 
 
 def psf_file(settings: Settings) -> str | None:
-    """The file that the settings name as their PSF, if they name one."""
-    psf = settings.psf
-    if isinstance(psf, os.PathLike) or (isinstance(psf, str) and not psfs.is_spec(psf)):
-        return str(os.fspath(psf)) or "''"
-    return None
+    """The file that the settings name as their PSF, if they name one; several, with commas."""
+    return ",".join(psf_files(settings)) or None
+
+
+def psf_files(settings: Settings) -> list[str]:
+    return _paths(settings.psf)
+
+
+def _paths(psf: Any) -> list[str]:
+    """The files that a PSF names. Commas part a list, unless they are in one file's name."""
+    if isinstance(psf, PerChannel):
+        return [path for one in psf.psfs for path in _paths(one)]
+    if not (isinstance(psf, os.PathLike) or (isinstance(psf, str) and not psfs.is_spec(psf))):
+        return []
+    path = str(os.fspath(psf)) or "''"
+    parts = [part.strip() for part in path.split(",")]
+    is_list = not os.path.lexists(path) and all(Path(part).suffix[1:2].isalpha() for part in parts)
+    return parts if is_list else [path]
 
 
 def _with_mask_loaded(constraint: Constraint) -> Constraint:

@@ -15,7 +15,7 @@ from restore.evaluate.reference import mean_scores, read_reference, scale_notice
 from restore.evaluate.text import plain_data
 from restore.files import FileError, Picture, mosaic, spill
 from restore.files.images import codec_threads
-from restore.files.psf import sampling_notices
+from restore.instrument import instrument_of
 from restore.model import psf as psfs
 from restore.planes import Outcome, restore_picture
 from restore.results import DEFERRED, UNCHANGED, Callback, Progress
@@ -64,8 +64,9 @@ def restore_file(
             picture = picture.with_pixels(np.asarray(picture.pixels))
         picture = spill.spilled(picture, path.parent)
         truth = None if reference is None else read_reference(reference, picture, max_pixels)
-        if psf_file := api.psf_file(settings):
-            picture = picture.with_notices(*sampling_notices(psf_file, picture))
+        if save_psf is not None:
+            ndim = instrument_of(picture, api.resolve(settings)[0]).ndim
+            files.check_psf_output(save_psf, ndim=ndim, overwrite=overwrite)
         restore = _restore_mosaic if mosaic.is_mosaic(picture) else restore_picture
         outcome = restore(picture, settings, callback)
         summary = {"input": os.fspath(source), **outcome.summary}
@@ -78,10 +79,11 @@ def restore_file(
         # A free name may be taken by now.
         path, format = files.choose_output(source, output, **where)
         result = _with_history(outcome.picture, summary)
+        is_as_stored = result.is_as_stored and settings.dtype is None
         if summary["status"] == DEFERRED:
             _stream(path, result, overwrite, summary, callback)
             summary["notices"] += sorted({n for r in outcome.results for n in r.late_notices()})
-        elif summary["status"] == UNCHANGED and result.is_as_stored and format == result.format:
+        elif summary["status"] == UNCHANGED and is_as_stored and format == result.format:
             files.write_file(path, Path(source).read_bytes(), overwrite=overwrite)
         else:
             summary["notices"] += files.write_image(path, result, format, overwrite)
@@ -89,8 +91,9 @@ def restore_file(
     if save_psf is not None:
         files.write_psf(save_psf, outcome.psf, overwrite)
         summary["psf_file"] = os.fspath(save_psf)
-        if "parts" in summary and _is_estimated(settings):
-            summary["notices"].append("each part has its own PSF estimate: the first was saved")
+        if len({result.psf.tobytes() for result in outcome.results}) > 1:
+            own = "PSF estimate" if _is_estimated(settings) else "PSF"
+            summary["notices"].append(f"each part has its own {own}: the first was saved")
     return replace(outcome, summary=plain_data(summary), output=path)
 
 
@@ -98,6 +101,8 @@ def _restore_mosaic(picture: Picture, settings: Settings, callback: Callback | N
     """One colour site at a time, since as one grey picture it would lose its colours."""
     found = "the picture is a colour camera's Bayer mosaic"
     resolved, notices = api.resolve(settings)
+    instrument = instrument_of(picture, resolved)
+    resolved, notices = instrument.settings, notices + instrument.notices
     has_mask = any(isinstance(c, Support) for c in resolved.constraint_list)
     is_kernel = isinstance(resolved.psf, str | np.ndarray | list | tuple)
     if has_mask or not is_kernel or picture.more or picture.alpha is not None:
@@ -105,7 +110,7 @@ def _restore_mosaic(picture: Picture, settings: Settings, callback: Callback | N
         return restore_picture(picture.with_notices(notice), settings, callback)
 
     notice = f"{found}, so each of its four colour sites is restored on its own"
-    if blur := given_blur(resolved.psf):
+    if blur := given_blur(resolved.psf, space=picture.plane_shape):
         resolved = replace(
             resolved, psf=mosaic.site_psf(blur.kernel), psf_raw=False, psf_recentre=False
         )
@@ -154,7 +159,7 @@ def input_files(settings: Settings) -> list[str]:
     texts = [c for c in settings.constraint_list if isinstance(c, str)]
     masks = [c.removeprefix("support:") for c in texts if c.startswith("support:")]
     named = (
-        api.psf_file(settings),
+        *api.psf_files(settings),
         settings.mask,
         is_model_file(settings.prior) and settings.prior,
         *masks,

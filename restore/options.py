@@ -1,6 +1,7 @@
 """How an option is declared, and how a given value is read. Free of NumPy, as help is."""
 
 import math
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -48,3 +49,26 @@ class Option:
         if number > self.most:
             raise ValueError(f"{name} must be at most {self.most:g}, not {number:g}")
         return self.kind(number)
+
+
+_PREFIXES = "KMGT"
+
+
+def read_size(name: str, value: Any) -> int:
+    """A number of bytes, or a text such as ``1.5G``, in which G is 2³⁰."""
+    match = re.fullmatch(r"([\d.]+(?:E\+?\d+)?) *([KMGT]?)(?:I?B)?", str(value).strip().upper())
+    try:
+        size = int(float(match[1]) * 1024 ** f" {_PREFIXES}".index(match[2] or " ")) if match else 0
+    except (ValueError, OverflowError):
+        size = 0
+    if size < 1:
+        raise ValueError(f"{name} is a size such as 800M or 1.5G, not {value!r}")
+    return size
+
+
+def size_text(size: float, up: bool = False) -> str:
+    """A size as `read_size` takes it, rounded to three digits, or rounded `up`."""
+    power = min(len(_PREFIXES), int(math.log(max(size, 1) * 1.03, 1024)))
+    number = max(size, 1) / 1024**power
+    step = 10.0 ** (math.floor(math.log10(number)) - 2)
+    return f"{step * (math.ceil if up else round)(number / step):g}{f' {_PREFIXES}'[power]}".strip()

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from restore import api
-from restore.arrays import Array, Mask
+from restore.arrays import Array, Mask, converted
 from restore.evaluate.text import plain_data
 from restore.files import Picture, spill
+from restore.files.colour import full_scale
 from restore.files.picture import Index
+from restore.instrument import Instrument, instrument_of
 from restore.results import Callback, Progress, Restoration
-from restore.settings import Settings, Support
+from restore.settings import PerChannel, Settings, Support
 from restore.summary import summarise
 
 
@@ -38,19 +40,21 @@ def restore_picture(
     """Restore every image of a picture: channels and time points one by one, RGB jointly.
 
     A z-stack is restored in 3-D with a 3-D PSF, and slice by slice with a 2-D one. Transparent
-    and no-data pixels count as unobserved, and keep their stored values.
+    and no-data pixels count as unobserved, and keep their stored values. The file's optics stand
+    in for `auto`, and complete a microscope's spec.
     """
     start = time.perf_counter()
     resolved, notices = api.resolve(settings)
     parts = list(picture.parts())
-    ndim = api.psf_axes(resolved)
-    for part in parts:
-        part.require_depth(ndim)
-    solver = _PlaneSolver(resolved, ndim, callback, sum(part.pixels.size for part in parts))
-    first, *more = (solver.restore(part) for part in parts)
+    instruments = [instrument_of(part, resolved) for part in parts]
+    notices += tuple(notice for instrument in instruments for notice in instrument.notices)
+    solver = _PlaneSolver(parts, settings.dtype, callback)
+    first, *more = map(solver.restore, parts, instruments)
     if not solver.results:
         raise ValueError("the image is wholly transparent or without data: nothing to restore")
     summary = summarise(solver.results, (*picture.notices, *notices))
+    if any(isinstance(instrument.settings.psf, PerChannel) for instrument in instruments):
+        summary["psf"] = "; ".join(dict.fromkeys(result.psf_spec for result in solver.results))
     summary["psf"] = api.psf_file(settings) or summary["psf"]
     summary["seconds"] = time.perf_counter() - start
     restored, results = replace(first, more=tuple(more)), tuple(solver.results)
@@ -60,34 +64,40 @@ def restore_picture(
 class _PlaneSolver:
     """Restores the parts of one file in turn, and reports their progress as that of one job."""
 
-    def __init__(self, settings: Settings, ndim: int, callback: Callback | None, size: int) -> None:
-        self.settings, self.ndim, self.callback, self.size = settings, ndim, callback, size
+    def __init__(self, parts: list[Picture], dtype: str | None, callback: Callback | None) -> None:
+        self.dtype, self.callback = dtype, callback
+        self.size = sum(part.pixels.size for part in parts)
+        self.held = sum(self._bytes(part.pixels) for part in parts)
         self.results: list[Restoration] = []
         self.done = 0
         self.stopped = False
 
-    def restore(self, picture: Picture) -> Picture:
+    def _bytes(self, pixels: Array) -> int:
+        """The memory that these pixels and their result take."""
+        each = pixels.dtype.itemsize + np.dtype(self.dtype or pixels.dtype).itemsize
+        return each * pixels.size if isinstance(pixels, np.ndarray) else 0
+
+    def restore(self, picture: Picture, instrument: Instrument) -> Picture:
         indices = list(_separate_images(picture))
         if isinstance(picture.pixels, np.ndarray) and len(indices) > 1:
-            pixels = np.empty_like(picture.pixels, order="C")
+            pixels = np.empty_like(picture.pixels, self.dtype, order="C")
             for index in indices:
-                pixels[index] = self._run(picture, index)
-            return picture.with_pixels(pixels)
-        images = [self._run(picture, index) for index in indices]
-        return picture.with_pixels(_assembled(images, indices[0], picture))
+                pixels[index] = self._run(picture, index, instrument.settings_at(index))
+        else:
+            images = [self._run(picture, i, instrument.settings_at(i)) for i in indices]
+            pixels = _assembled(images, indices[0], picture)
+        return _retyped(picture, pixels)
 
-    def _run(self, picture: Picture, index: Index) -> Array:
+    def _run(self, picture: Picture, index: Index, settings: Settings) -> Array:
         image: Array = picture.pixels[index]
         mask = picture.observed(index)
         if self.stopped or (mask is not None and not mask.any()):
-            return image
+            return converted(image, np.dtype(self.dtype or image.dtype))
         constraints = tuple(
             Support(_part_of(c.mask, picture, index)) if isinstance(c, Support) else c
-            for c in self.settings.constraint_list
+            for c in settings.constraint_list
         )
-        settings = replace(self.settings, constraints=constraints)
-        if self.ndim == 3 and settings.voxel_size is None:
-            settings = replace(settings, voxel_size=picture.voxel_size)
+        settings = replace(settings, constraints=constraints)
         is_rgb = picture.axes.endswith("S")
         # Without a fourth axis, a stack of at most four columns would pass for colour.
         lift = (None,) if not is_rgb and image.ndim == 3 and image.shape[-1] <= 4 else ()
@@ -106,15 +116,26 @@ class _PlaneSolver:
             mask=None if mask is None else mask[lift],
             callback=report if isinstance(image, np.ndarray) else None,
             encoding=picture.metadata.encoding,
+            white_level=picture.metadata.white_level,
+            other_bytes=self.held - self._bytes(image),
         )
         self.done += image.size
         self.results.append(replace(result, image=np.empty(0)))
         restored: Array = result.image[0] if lift else result.image
         if mask is not None:
-            np.copyto(restored, image, where=~mask)
+            np.copyto(restored, converted(image, restored.dtype), where=~mask)
         if (nodata := picture.metadata.nodata) is not None:
-            np.copyto(restored, image, where=restored == nodata)  # It would become a hole.
+            # It would become a hole.
+            np.copyto(restored, converted(image, restored.dtype), where=restored == nodata)
         return restored
+
+
+def _retyped(picture: Picture, pixels: Array) -> Picture:
+    """The picture with its restored pixels. Alpha follows them into another dtype."""
+    alpha, dtype = picture.alpha, pixels.dtype
+    if alpha is not None and alpha.dtype != dtype:
+        alpha = converted(alpha / full_scale(alpha.dtype) * full_scale(dtype), dtype)
+    return replace(picture.with_pixels(pixels), alpha=alpha)
 
 
 def _separate_images(picture: Picture) -> Iterator[Index]:

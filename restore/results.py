@@ -74,3 +74,6 @@ class Restoration:
     "overlay", which come back as they were, and "hot pixel" and "dead line", which are filled."""
     banding: bool = False
     """Whether stripes along the rows or columns were taken off."""
+    sensor: Mapping[str, float] = field(default_factory=dict)
+    """For photon counts, in the image's units: the "gain" of one photon, the "offset" of black, and
+    the "read_noise" there. An even glow, such as the sky's, counts towards the last two."""

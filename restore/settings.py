@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 from restore import choices
 from restore.choices import require_choice
-from restore.options import EVERYDAY, MICROSCOPY, SOLVER, Option
+from restore.options import EVERYDAY, MICROSCOPY, SOLVER, Option, read_size
 
 if TYPE_CHECKING:
     from restore.arrays import Array, Mask
@@ -23,6 +23,25 @@ class Support:
     """The constraint that the image is zero wherever `mask` is false."""
 
     mask: "Mask"
+
+
+@dataclass(frozen=True, eq=False)
+class PerChannel:
+    """A PSF for each channel, in order: arrays, files or specs. Pass it as the PSF."""
+
+    psfs: Sequence[Any]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "psfs", tuple(self.psfs))
+        if not self.psfs:
+            raise ValueError("PerChannel needs a PSF for each channel, and has none")
+
+    def require(self, channels: int, advice: str = "") -> None:
+        if channels != len(self.psfs):
+            raise ValueError(
+                f"there are PSFs for {len(self.psfs)} channels, "
+                f"and the image has {channels}{advice}"
+            )
 
 
 Constraint: TypeAlias = str | Support | Callable[["Array"], "Array"]
@@ -45,7 +64,7 @@ class Settings:
     {'psf': 'disk:3', 'strength': 2.0}
     """
 
-    psf: Annotated["PathLike | Array | Blur", Option(
+    psf: Annotated["PathLike | Array | Blur | PerChannel", Option(
         EVERYDAY, f"The blur: a file, or one of {choices.PSF_FORMS}.", metavar="SPEC")] = "auto"
     alg: Annotated[str | None, Option(
         SOLVER, "The method; `restore algorithms` lists them. Default: the prior's own.")] = None
@@ -59,10 +78,11 @@ class Settings:
         least=1e-3, most=1e6)] = 1.0
     noise: Annotated[float | None, Option(
         EVERYDAY, "The noise's standard deviation, with white as 1.", float, most=1e6)] = None
-    noise_model: Annotated[str, Option(
-        MICROSCOPY, "The kind of noise", choices=choices.NOISE_MODELS)] = "gaussian"
+    noise_model: Annotated[str | None, Option(
+        MICROSCOPY, "The kind of noise, if not as the picture shows", choices=choices.NOISE_MODELS)
+    ] = None
     background: Annotated[float, Option(
-        MICROSCOPY, "The level under a Poisson signal, in image units.", float)] = 0.0
+        MICROSCOPY, "The level under photon counts, which is taken off.", float)] = 0.0
     boundary: Annotated[str, Option(
         SOLVER, "What lies beyond the edge", choices=choices.BOUNDARIES)] = "open"
     geometry: Annotated[str | None, Option(
@@ -76,7 +96,7 @@ class Settings:
     linear: Annotated[bool | None, Option(
         EVERYDAY, "Undo sRGB gamma first, or do not. Default: as the picture shows.", bool)] = None
     voxel_size: Annotated[Sequence[float] | None, Option(
-        MICROSCOPY, "A stack's spacing. Default: the file's.", metavar="ZxYxX")] = None
+        MICROSCOPY, "The spacing, in µm for optics. Default: the file's.", metavar="ZxYxX")] = None
     max_iter: Annotated[int | None, Option(SOLVER, "The most iterations.", int, least=1)] = None
     tol: Annotated[float | None, Option(SOLVER, "Stop at this residual.", float)] = None
     tile: Annotated[int | None, Option(
@@ -95,10 +115,23 @@ class Settings:
         bool)] = None
     region: Annotated[Sequence[int] | None, Option(
         EVERYDAY, "Estimate the blur from this part alone.", metavar="X,Y,W,H")] = None
+    dtype: Annotated[Any, Option(
+        MICROSCOPY, "The output's type, if not the input's", choices=choices.DTYPES)] = None
+    memory: Annotated[int | str | None, Option(
+        MICROSCOPY, "The most memory to use, such as 4G. Default: most of what is free.",
+        metavar="SIZE")] = None
     # fmt: on
 
     def __post_init__(self) -> None:
         self._set("workers", None if self.workers == -1 else self.workers)
+        if self.dtype is not None and not isinstance(self.dtype, str):
+            name = getattr(self.dtype, "__name__", str(self.dtype))
+            self._set("dtype", "float64" if self.dtype is float else name)
+        if self.memory is not None:
+            self._set("memory", read_size("memory", self.memory))
+        listed: Any = self.psf if isinstance(self.psf, list | tuple) else ()
+        if listed and all(isinstance(psf, str | os.PathLike) for psf in listed):
+            self._set("psf", PerChannel(listed))
         for declared in fields(Settings):
             name, value = declared.name, getattr(self, declared.name)
             if value is not None or declared.default is not None:
@@ -117,7 +150,7 @@ class Settings:
             self._set("region", tuple(_PIXELS.read("region", side) for side in sides))
         self._set("constraints", self.constraint_list)
         self._set("params", dict(self.params or {}))
-        if self.background and self.noise_model != "poisson":
+        if self.background and self.noise_model == "gaussian":
             raise ValueError("background goes with the poisson noise model")
 
     @property

@@ -18,6 +18,16 @@ def is_lazy(image: object) -> bool:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """What is known of an array that came from a file."""
+
+    encoding: str | None = None
+    white_level: float | None = None
+    other_bytes: int = 0
+    """The memory that the rest of the file and of its result take meanwhile."""
+
+
+@dataclass(frozen=True)
 class Source:
     """The arranged pixels, and the masks that go with them."""
 
@@ -34,6 +44,8 @@ class Source:
     """What the file says of its values: "linear" or "srgb"."""
     wraps: bool = False
     """Whether a picture is periodic. If not, it is mirrored where it is read beyond its edge."""
+    white_level: float | None = None
+    """The value at which the file says that its sensor clips."""
 
     @property
     def space(self) -> Shape:

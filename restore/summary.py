@@ -29,9 +29,12 @@ def summarise(results: Sequence[Restoration], notices: Sequence[str] = ()) -> di
         },
         "banding": any(r.banding for r in results),
     }
+    if first.sensor:
+        summary["sensor"] = dict(first.sensor)
     if len(results) > 1:
         summary["parts"] = [
             {"psf": r.psf_spec, "status": r.status, "weight": r.weight, "noise": r.noise}
+            | ({"sensor": dict(r.sensor)} if r.sensor else {})
             for r in results
         ]
     return summary

@@ -2,9 +2,9 @@
 """Measure restore's speed and memory beside its peers, in one run.
 
     pip install ".[bench]"
-    python scripts/benchmark.py [megapixel] [sizes] [memory] [batch] [help]
+    python scripts/benchmark.py [megapixel] [sizes] [memory] [batch] [help] [stack] [tiles]
 
-With no name it runs all five. Each figure is a ratio to a peer timed in the same run, so close
+With no name it runs them all. Each figure is a ratio to a peer timed in the same run, so close
 other programs first.
 """
 
@@ -12,7 +12,7 @@ import argparse
 import os
 import platform
 
-from benchmarks import commands, in_process
+from benchmarks import commands, in_process, stacks
 from benchmarks.table import Row, print_rows
 
 PARTS = {
@@ -21,6 +21,8 @@ PARTS = {
     "memory": commands.memory,
     "batch": commands.batch,
     "help": commands.start_up,
+    "stack": stacks.stack,
+    "tiles": stacks.tiles,
 }
 
 

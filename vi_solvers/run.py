@@ -21,6 +21,8 @@ class State:
         An estimate of the natural residual from quantities that the method already has.
     proven : bool
         Whether `residual` is a proven upper bound at `x`, which spares `solve` checking it.
+    is_provisional : bool
+        Whether the problem is still to change, so that no residual shows it to be solved.
     **details
         Intermediate quantities, passed on to the callback. `gap` is the distance from the point
         where the step began to its projected step, on which some papers stop.
@@ -32,9 +34,10 @@ class State:
         residual: float,
         *,
         proven: bool = False,
+        is_provisional: bool = False,
         **details: Any,
     ) -> None:
-        self.proven = proven
+        self.proven, self.is_provisional = proven, is_provisional
         self._x, self.residual, self.details = x, float(residual), details
 
     @property

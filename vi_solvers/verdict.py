@@ -22,6 +22,7 @@ class Verdict:
         self.relative = RelativeTest(run, start, rtol, selection is not None) if rtol else None
         self.tests = [test for test in (self.absolute, self.relative) if test is not None]
         self._resume_at = 0
+        self._is_provisional = False
 
     def _solved(self, n: int, x: Callable[[], Array]) -> Status:
         is_settled = self.selection is None or self.selection.has_settled(n, x())
@@ -31,14 +32,18 @@ class Verdict:
         """The status with which to stop after iteration n, or None to go on."""
         if self.selection is not None:
             self.selection.observe(n, state)
-        if n < self._resume_at or not any(test.is_met(n, state) for test in self.tests):
+        self._is_provisional = state.is_provisional
+        if state.is_provisional or n < self._resume_at:
+            return None
+        if not any(test.is_met(n, state) for test in self.tests):
             return None
         self._resume_at = self.selection.worth_running_to if self.selection else 0
         return None if n < self._resume_at else self._solved(n, lambda: state.x)
 
     def after(self, n: int, x: Array, status: Status) -> tuple[Status, float | None]:
         """The last word on a run that ended at `x`, and its natural residual if that is known."""
-        if status in (Status.OUT_OF_ITERATIONS, Status.RULE_MET, Status.ENDED):
+        is_open = status in (Status.OUT_OF_ITERATIONS, Status.RULE_MET, Status.ENDED)
+        if is_open and not self._is_provisional:
             if any(test.holds(x) for test in self.tests):
                 status = self._solved(n, lambda: x)
             elif any(test.saw_no_value for test in self.tests):

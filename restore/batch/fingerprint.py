@@ -12,6 +12,7 @@ import numpy as np
 from restore.batch.behaviour import behaviour_digest, is_library
 from restore.batch.results import Entry
 from restore.files.errors import blaming
+from restore.model.blur.measured import MeasuredPsf
 from restore.settings import Settings, is_model_file
 
 
@@ -29,7 +30,7 @@ def digest(path: Path) -> str:
 def describe(resolved: Settings) -> dict[str, Any]:
     """The settings that decide the pixels, as JSON. Files and arrays stand by their content."""
     described = {field.name: _plain(getattr(resolved, field.name)) for field in fields(resolved)}
-    del described["workers"]
+    del described["workers"], described["memory"]
     if isinstance(resolved.prior, str | os.PathLike) and is_model_file(resolved.prior):
         described["prior"] = {"sha256": digest(Path(resolved.prior))}
     return described
@@ -74,6 +75,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         content = hashlib.sha256(value.tobytes()).hexdigest()
         return {"shape": list(value.shape), "dtype": value.dtype.name, "sha256": content}
+    if isinstance(value, MeasuredPsf):
+        return _plain(value.kernel)
     if type(value) is dict:
         return {str(key): _plain(item) for key, item in value.items()}
     if type(value) in (list, tuple):

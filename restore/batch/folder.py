@@ -114,7 +114,10 @@ def deblur_folder(
         meter = _Meter(tasks, len(errors), progress)
         for name in sorted(errors):
             meter.count(ledger.fail(name, errors[name]), 0)
-        shared = Shared(_portable(resolved), record.scratch, max_pixels, bool(save_psf), series)
+        at_once = min(worker_count(settings), len(tasks)) if client is None else 1
+        shared = Shared(
+            _portable(resolved, at_once), record.scratch, max_pixels, bool(save_psf), series
+        )
         replies = (
             pool.run(shared, tasks, worker_count(settings))
             if client is None
@@ -148,12 +151,13 @@ def _folders(source: PathLike, destination: PathLike) -> tuple[Path, Path]:
     return Path(source).absolute(), Path(destination).absolute()
 
 
-def _portable(resolved: Settings) -> Settings:
-    """The settings for a worker, which has one thread and may have another working directory."""
+def _portable(resolved: Settings, at_once: int) -> Settings:
+    """For a worker: one thread, its share of the memory, and perhaps another working directory."""
     prior = resolved.prior
+    memory = resolved.memory and max(1, int(resolved.memory) // max(1, at_once))
     if isinstance(prior, str | os.PathLike) and is_model_file(prior):
         prior = Path(prior).absolute()
-    return replace(resolved, prior=prior, workers=1)
+    return replace(resolved, prior=prior, workers=1, memory=memory)
 
 
 def _plan(

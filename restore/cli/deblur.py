@@ -95,7 +95,8 @@ def _show(summary: dict[str, Any], given: Settings) -> None:
     if "simulation" in summary:
         lines["simulated"] = described(summary["simulation"])
     else:
-        is_estimated = str(given.psf).lower().startswith("auto")
+        is_optical = summary["psf"].startswith(("widefield:", "confocal:"))
+        is_estimated = str(given.psf).lower().startswith("auto") and not is_optical
         lines["psf"] = summary["psf"] + " (estimated)" * is_estimated
         noise = f"{summary['noise']:.3g}" + " (estimated)" * (given.noise is None)
         lines["assumed"] = (
@@ -129,7 +130,12 @@ def _found(summary: dict[str, Any], given: Settings) -> dict[str, str]:
         light += f" (found; --{'no-' * has_gamma}linear overrides)"
     defects = [f"{share:.2%} {reason}" for reason, share in summary["left_out"].items()]
     defects += ["banding"] * summary["banding"]
+    levels = summary.get("sensor", {}).items()
+    sensor = ", ".join(f"{name.replace('_', ' ')} {level:.4g}" for name, level in levels)
+    if sensor and given.noise_model is None:
+        sensor += " (photon counts; --noise-model gaussian overrides)"
     return {
+        "sensor": sensor,
         "light": light,
         "left out": (defects and f"{', '.join(defects)} (--no-defects overrides)") or "",
     }

@@ -67,7 +67,7 @@ class Restoring:
         from restore.evaluate.degrade import known_psf
         from restore.evaluate.experiment import PAPER_EXPERIMENT
 
-        settings = self.settings(**PAPER_EXPERIMENT | defaults)
+        settings = self.settings(**PAPER_EXPERIMENT | {"noise_model": "gaussian"} | defaults)
         with usage_errors():
             known_psf(settings)
         return settings

@@ -18,6 +18,8 @@ _SAMPLES = 2**20
 
 def find_saturation(source: Source, scale: Scale) -> float | None:
     """The value from which a pixel is only a lower bound on its light, or None."""
+    if source.white_level is not None and scale.clipped_at is None:
+        return source.white_level
     if scale.dtype.kind != "u" or source.ndim != 2:
         return None
     stride = slice(None, None, max(1, round((source.pixels.size / _SAMPLES) ** 0.5)))

@@ -1,7 +1,6 @@
-"""The noise and the prior's weight: as given, or estimated. One function for each noise model."""
+"""Gaussian noise and the prior's weight: as given, or estimated."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +8,6 @@ import numpy as np
 
 from restore.arrays import Array
 from restore.estimate.noise import NoiseLevel, estimate_noise
-from restore.estimate.photons import estimate_photons
 from restore.estimate.samples import contrasty_patches, sample_patches
 from restore.estimate.variance import variance_by_level
 from restore.model.blur import Blur
@@ -68,7 +66,8 @@ class Findings:
         return max(_LEAST_NOISE, self.scale.rounding_noise, self.noise_floor, level)
 
 
-def _gaussian(found: Findings, settings: Settings) -> tuple[Noise, float]:
+def gaussian_noise(found: Findings, settings: Settings) -> tuple[Noise, float]:
+    """The Gaussian model, and the prior's automatic weight under it."""
     scale = found.scale
     if settings.noise is None:
         level = found.noise(found.measured.effective)
@@ -107,18 +106,3 @@ def _in_light(found: Findings, even: Noise, is_given: bool) -> Noise:
         stored = scale.to_values(np.array([typical - level, typical + level]))
         level *= 2 * level * scale.gain / float(stored[1] - stored[0])
     return ShotNoise(level, Tone(black, knee, gain), typical, floor, is_robust=even.is_robust)
-
-
-def _poisson(found: Findings, settings: Settings) -> tuple[Noise, float]:
-    patches, psf, _ = found.samples
-    level = found.noise(found.measured.white)
-    background = float(found.scale.to_working([settings.background])[0])
-    is_plain = settings.weight is not None or found.prior.is_flat
-    return estimate_photons(patches, psf, level, background, 0 if is_plain else settings.strength)
-
-
-NOISE_ESTIMATORS: dict[str, Callable[[Findings, Settings], tuple[Noise, float]]] = {
-    "gaussian": _gaussian,
-    "poisson": _poisson,
-}
-"""For each noise model, the function that gives it and the prior's automatic weight."""

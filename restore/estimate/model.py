@@ -11,7 +11,8 @@ from restore.arrays import Array, Shape
 from restore.estimate.clipping import find_saturation
 from restore.estimate.defects import find_defects
 from restore.estimate.encoding import is_gamma_encoded
-from restore.estimate.levels import NOISE_ESTIMATORS, Findings
+from restore.estimate.levels import Findings, gaussian_noise
+from restore.estimate.photons import estimate_photons, find_counts, is_measurement
 from restore.estimate.prior import choose_prior
 from restore.estimate.samples import GreyView
 from restore.estimate.scale import measure_scale
@@ -29,13 +30,27 @@ from restore.source import Source
 
 _EDGE_SHARES, _LEAST_INTERIOR_SIDE = (0.03, 0.045), 512
 """Between these shares of the picture within the PSF's reach of an edge, the edges take over."""
+_NO_BLUR_IN_STACK = (
+    "No blur was found within the planes, so they are unchanged. A z-stack needs a 3-D PSF: a "
+    "measured one, or widefield:na=?,wavelength=?,immersion=? with its voxel size."
+)
 
 
 def estimate_model(
     source: Source, blur: Blur | None, constraints: Requested | None, settings: Settings
 ) -> Model:
     """Estimate whatever the settings leave open. `blur` is None if it is to be estimated too."""
-    prior, notices = choose_prior(settings, source.ndim, settings.noise_model)
+    counts = find_counts(source, settings)
+    if counts is None and settings.background:
+        raise ValueError(
+            "background goes with photon counts, which this picture was not taken for: "
+            "give the poisson noise model"
+        )
+    noise_model = "gaussian" if counts is None else "poisson"
+    prior, notices = choose_prior(
+        settings, source.ndim, noise_model, is_measurement(source, settings)
+    )
+    settings = replace(settings, noise_model=noise_model)
     look = partial(_look, source, settings, prior.keeps_zero)
     scene, scale, defects, remarks = look(blur)
     noise_floor, is_given = 0.0, isinstance(blur, Psf) and source.ndim == 2
@@ -51,13 +66,19 @@ def estimate_model(
         )
         blur = Psf(np.ones((1, 1)) if found.psf is None else found.psf, found.spec)
         noise_floor = found.noise_floor
-        notices += found.notices
+        is_stack = found.psf is None and math.prod(source.stack) > 1
+        notices += [_NO_BLUR_IN_STACK] if is_stack else found.notices
         if found.psf is not None:
             scene, scale, defects, remarks = look(blur)
     notices += remarks
 
     findings = Findings(scene, scale, blur, prior, noise_floor)
-    noise, automatic = NOISE_ESTIMATORS[settings.noise_model](findings, settings)
+    if counts is None:
+        noise, automatic = gaussian_noise(findings, settings)
+    else:
+        noise, automatic = estimate_photons(counts, scale, blur.kernel, constraints, settings)
+        if noise.shift == 0 and any((patch < 0).any() for patch in counts.patches):
+            notices.append("Values below 0 were taken as 0, as Poisson noise needs.")
     if is_given and not noise.counts_photons and findings.is_suspect:
         from restore.estimate.mismatch import contradiction
 
@@ -118,8 +139,8 @@ def _scale(
     notices = []
     if scale.spikes is not None:
         notices.append("Lone pixels far outside the range were taken as faulty, and filled in.")
-    if needs_positive and least < 0:
-        notices.append(f"Values below 0 were taken as 0, as {needs_positive} needs.")
+    if low == 0 and least < 0:
+        notices.append(f"Values below 0 were taken as 0, as {settings.geometry} needs.")
     if 0 < greatest <= settings.background:
         notices.append(f"No pixel is above the background of {settings.background:g}.")
     return scale, notices

@@ -5,7 +5,9 @@ from restore.model.priors import Prior, prior_from
 from restore.settings import Settings
 
 
-def choose_prior(settings: Settings, ndim: int, noise_model: str) -> tuple[Prior, list[str]]:
+def choose_prior(
+    settings: Settings, ndim: int, noise_model: str, is_measurement: bool
+) -> tuple[Prior, list[str]]:
     """The prior, and a notice where another option has decided it."""
     if settings.weight == 0:
         ignored = settings.prior not in (None, "none")
@@ -16,6 +18,9 @@ def choose_prior(settings: Settings, ndim: int, noise_model: str) -> tuple[Prior
         return prior, []
     learned = prior_from("learned")
     own = learned.method(None)
+    # People measure from an instrument's pictures, so they get no prior that can invent texture.
+    if is_measurement and vi.METHODS.get(settings.alg or "") is not own:
+        return prior_from("tv"), []
     if ndim != 2 or noise_model != "gaussian" or learned.method(settings.alg) is not own:
         return prior_from("tv"), []
     causes = [f"the parameter {name}" for name in settings.params if name not in own.parameters()]

@@ -12,7 +12,7 @@ from restore.model import psf as psfs
 from restore.model.blur import blurred
 from restore.model.observation import filled
 from restore.model.sensor.scale import Scale, full_scale
-from restore.settings import Settings
+from restore.settings import PerChannel, Settings
 
 PAPER_PSF = "gaussian:sigma=4,size=7"
 """The blur of Example 4.3 in Jolaoso et al. (2022)."""
@@ -69,6 +69,8 @@ def known_psf(settings: Settings) -> tuple[Array, tuple[str, ...]]:
     """The kernel that the settings name, and the notices of reading it."""
     alone = Settings(settings.psf, psf_raw=settings.psf_raw, psf_recentre=settings.psf_recentre)
     resolved, notices = api.resolve(alone)
+    if isinstance(resolved.psf, PerChannel):
+        raise ValueError("a simulated blur takes one PSF, not one for each channel")
     if not isinstance(resolved.psf, str):
         return psfs.normalised(np.asarray(resolved.psf)), notices
     if psfs.is_automatic(resolved.psf):
@@ -76,7 +78,10 @@ def known_psf(settings: Settings) -> tuple[Array, tuple[str, ...]]:
             f"a simulated blur needs a known PSF, not {resolved.psf}. To test the estimate, run "
             "`restore blur` and then `restore deblur --reference`"
         )
-    return psfs.from_spec(resolved.psf), notices
+    spec = resolved.psf
+    if psfs.is_microscope(spec):
+        spec = psfs.completed(spec, {"voxel": settings.voxel_size})
+    return psfs.from_spec(spec), notices
 
 
 def degraded(scene: Scene, psf: Array, settings: Settings, seed: int = 0) -> Array:
@@ -107,7 +112,7 @@ def degradation(settings: Settings, seed: int) -> dict[str, Any]:
         "psf": "array" if isinstance(settings.psf, np.ndarray) else str(settings.psf),
         "boundary": settings.boundary,
         "noise": settings.noise if poisson else settings.noise or 0.0,
-        "noise_model": settings.noise_model,
+        "noise_model": settings.noise_model or "gaussian",
         "background": settings.background,
         "linear": bool(settings.linear),
         "seed": seed,

@@ -6,6 +6,12 @@ from restore.arrays import Array
 from restore.model import psf as psfs
 
 _MAD_TO_SIGMA = 1.4826
+_SMOOTHINGS = (1, 2, 4, 8)
+"""In voxels. A wider one would see little but the error of the floor's level."""
+_SIGNIFICANT, _CLEAR_PEAK = 3.5, 6
+"""In standard deviations of the floor: what counts as light, and what as a bead."""
+_BRIGHT = 100
+"""Below this peak, in the same unit, the light at a hundredth of the peak is lost in the noise."""
 _RECENTRE = "recentre it with --psf-recentre (psf_recentre=True)"
 
 
@@ -17,8 +23,12 @@ def prepared(psf: Array, *, raw: bool, recentre: bool) -> tuple[Array, list[str]
         psf, in_corners = np.fft.fftshift(psf), False
         notices.append("the PSF was moved from the corners to the centre")
     if not raw and (found := _without_offset(psf)):
-        psf, level = found
+        psf, level, noise = found
         changes.append(f"its camera offset of {level:.4g} and the noise around it were removed")
+        if psf.max() < _BRIGHT * noise:
+            notices.append(
+                "the bead is dim, so the PSF lacks its faint parts: average many with `restore psf`"
+            )
 
     shift = _centre_of_mass(psf) - np.array(psf.shape) // 2
     distance = ", ".join(f"{d:+.0f}" for d in np.rint(shift) + 0)
@@ -64,41 +74,79 @@ def _is_dark_inside(psf: Array) -> bool:
     return min(psf.shape[-2:]) > 4 and bool(np.median(_rim(psf)) >= np.median(psf))
 
 
-def _without_offset(psf: Array) -> tuple[Array, float] | None:
-    """Remove a floor that is flat but for noise, fills most of the frame, and lies under a peak.
+def _without_offset(psf: Array) -> tuple[Array, float, float] | None:
+    """Remove a floor that is flat but for noise, fills much of the focus, and lies under a peak.
 
     The rim of a truncated Gaussian slopes, and a box has no peak, so both stay as they are.
     """
     if min(psf.shape[-2:]) < 7:
         return None
-    rim = _rim(psf)
-    band = psf[..., _outer_band(psf)]
-    levels = np.median(band, axis=-1, keepdims=True)  # A camera's offset drifts through a stack.
-    level, spread = float(np.median(levels)), _spread(band - levels)
-    noise = _spread(np.diff(rim, 2)) / 6**0.5
-    signal = psf - levels[..., None]
+    from scipy import ndimage, stats
+
+    # Away from the focus a widefield cone fills the frame, and would pass for the floor.
+    smooth = ndimage.gaussian_filter(psf, 1)
+    focus = _focal_planes(smooth)
+    band = psf[focus][..., _outer_band(psf)]
+    level, spread = float(stats.trim_mean(band, 0.05, axis=None)), _spread(band)
+    signal = psf - level
     # On a short rim, a slope and noise look alike.
     least_level = (1.5 if min(psf.shape[-2:]) > 12 else 4) * spread
-    is_flat = spread <= max(2 * noise, 0.02 * level) and level > least_level
-    has_peak = signal.max() > max(8 * spread, -2 * signal.min())
-    is_floor = np.mean(abs(signal) <= max(3 * spread, 0.01 * min(level, signal.max()))) > 0.5
-    if not (is_flat and has_peak and is_floor):
+    noise = _spread(np.diff(_rim(psf[focus]), 2)) / 6**0.5
+    if noise and _is_symmetric(psf):
         return None
-    return (_above_noise(signal) if noise else signal).clip(min=0), level
+    is_flat = spread <= max(2 * noise, 0.02 * level) and level > least_level
+    scatter = _spread(smooth[focus][..., _outer_band(psf)])
+    darkest = np.quantile(smooth, 0.01)
+    has_peak = smooth.max() - level > max(_CLEAR_PEAK * scatter, 2 * (level - darkest))
+    is_floor = abs(signal[focus]) <= max(3 * spread, 0.01 * min(level, signal.max()))
+    if not (is_flat and has_peak and is_floor.mean() > (1 / 3 if noise else 1 / 2)):
+        return None
+    return (_above_noise(signal, focus) if noise else signal).clip(min=0), level, spread
 
 
-def _above_noise(signal: Array) -> Array:
-    """Zero what is only noise. Clipped at zero instead, it would add up to a new, heavy floor."""
+def _focal_planes(psf: Array) -> slice:
+    """The quarter of a stack's planes that lie nearest its peak."""
+    if psf.ndim == 2:
+        return slice(None)
+    peak, reach = int(psf.max(axis=(1, 2)).argmax()), len(psf) // 8
+    return slice(max(0, peak - reach), peak + reach + 1)
+
+
+def _is_symmetric(psf: Array) -> bool:
+    """Whether each plane is its own half turn, to within rounding. No measurement is."""
+    odd = psf[..., 1 - psf.shape[-2] % 2 :, 1 - psf.shape[-1] % 2 :]
+    return any(np.allclose(a, a[..., ::-1, ::-1], 1e-4, 1e-9 * psf.max()) for a in (psf, odd))
+
+
+def _above_noise(signal: Array, focus: slice) -> Array:
+    """Keep each voxel at the finest smoothing at which it stands out, and zero the rest.
+
+    Clipped at zero instead, the noise would add up to a new, heavy floor. Cut at one threshold, a
+    cone would lose its faint and wide part, which holds much of the light.
+    """
     from scipy import ndimage
 
-    smooth = ndimage.gaussian_filter(signal, 1)
+    def spread_of(values: Array) -> float:
+        return _spread(values[focus][..., _outer_band(signal)])
 
-    regions, count = ndimage.label(smooth > 2.5 * _spread(smooth[..., _outer_band(signal)]))
-    # A region with no bright spot is stray light, or the sensor's edge.
-    is_lobe = np.zeros(count + 1, bool)
-    is_lobe[regions[smooth > 0.1 * smooth.max()]] = True
-    kept: Array = np.where(is_lobe[regions] & (regions > 0), signal, 0)
-    return kept if kept.any() else signal
+    white = fine_noise = spread_of(signal)
+    kept, is_left, fine = np.zeros_like(signal), np.ones(signal.shape, bool), signal
+    for width in _SMOOTHINGS:
+        # Light that is kept already must not be smeared over its neighbours.
+        total, share = (
+            ndimage.gaussian_filter(np.where(is_left, a, 0.0), width) for a in (signal, 1)
+        )
+        # An uneven floor does not average out as white noise does.
+        noise = max(spread_of(total), white * (4 * np.pi * width**2) ** (-signal.ndim / 4))
+        # The smoother picture decides, so that no voxel is kept for its own noise.
+        is_clear = is_left & (total > max(2 * fine_noise, _SIGNIFICANT * noise))
+        kept[is_clear], is_left = fine[is_clear], is_left & ~is_clear
+        fine, fine_noise = total / np.maximum(share, 1e-3), noise
+    # A region that does not reach a bright spot is stray light, or the sensor's edge.
+    regions, _ = ndimage.label(~is_left)
+    smooth = ndimage.gaussian_filter(kept, 1)
+    is_lobe = np.isin(regions, regions[~is_left & (smooth > 0.1 * smooth.max())])
+    return np.where(is_lobe, kept, 0) if is_lobe.any() else signal
 
 
 def _profiles(psf: Array) -> list[Array]:

@@ -44,7 +44,7 @@ def split(picture: Picture) -> Picture:
 
 def joined(sites: Array, picture: Picture) -> Picture:
     """The inverse of `split`."""
-    pixels = np.empty_like(picture.pixels)
+    pixels = np.empty_like(picture.pixels, sites.dtype)
     for site, (y, x) in zip(sites, np.ndindex(2, 2), strict=True):
         target = pixels[..., y::2, x::2]
         target[...] = site[..., : target.shape[-2], : target.shape[-1]]

@@ -2,12 +2,12 @@
 
 import base64
 import io
-import math
 import re
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from restore.files.formats import format_of_suffix, sniff
 from restore.files.images import read_image
 from restore.files.output import check_output, write_file
 from restore.files.picture import MAX_PIXELS, Picture
+from restore.model.blur.measured import MeasuredPsf
 from restore.model.psf import normalised
 
 VERSION = 1
@@ -25,7 +26,6 @@ MAX_TEXT_BYTES = 2**25
 MAX_SAVED_TEXT_BYTES = 2**28
 """What `write_psf` saved needs no guessing, and is read many times as fast."""
 
-_SAME_SIZE = 0.03  # Voxel sizes are often typed with two digits.
 _MARK = f"restore-psf {VERSION}"
 _TEXT = {".txt": " ", ".csv": ",", ".tsv": "\t"}
 _SUFFIXES = (".npy", ".tif", ".tiff", ".png", ".mat", *_TEXT)
@@ -37,6 +37,9 @@ class _Stored:
     label: str = ""
     """Where `write_psf` puts its mark."""
     notices: list[str] = field(default_factory=list)
+    channel_axis: int | None = None
+    voxel: Mapping[str, float] = field(default_factory=dict)
+    """In micrometres."""
 
 
 def read_psf(
@@ -47,47 +50,57 @@ def read_psf(
     Unless `raw`, a camera offset is removed and an empty margin trimmed. `recentre` moves the
     centre of mass to index ``n // 2``. What `write_psf` saved comes back exactly.
     """
+    kernels, notices = read_psfs(path, raw, recentre)
+    if len(kernels) > 1:
+        raise FileError(path, f"ambiguous: it holds {len(kernels)} channels, not one PSF")
+    return np.asarray(kernels[0]), notices
+
+
+def read_psfs(
+    path: PathLike, raw: bool = False, recentre: bool = False
+) -> tuple[list[Array | MeasuredPsf], tuple[str, ...]]:
+    """`read_psf` for each channel of a file. Those whose voxel size it gives come with that."""
     with blaming(path, "not a readable PSF"):
         stored = _read(Path(path))
         mark = re.search(r"restore-psf (\d+)", stored.label)
         if mark and int(mark[1]) > VERSION:
             raise RefusalError(f"PSF format version {mark[1]} needs a newer restore")
-        psf = np.atleast_2d(stored.values)
-        while psf.ndim > 2 and 1 in (psf.shape[0], psf.shape[-1]):
-            psf = psf[0] if psf.shape[0] == 1 else psf[..., 0]
-        if psf.ndim > 3:
-            raise RefusalError(f"a PSF has two or three axes, not the shape {psf.shape}")
-        try:
-            kernel = normalised(psf)
-        except ValueError as error:
-            raise RefusalError(str(error)) from None
-        if mark and not recentre:
-            return psf if psf.dtype == float and abs(psf.sum() - 1) < 1e-6 else kernel, ()
-        psf, notices = measured.prepared(
-            psf.astype(float), raw=raw or bool(mark), recentre=recentre
-        )
-        return normalised(psf), (*stored.notices, *notices)
+        kernels: list[Array | MeasuredPsf] = []
+        notices = [] if mark and not recentre else list(stored.notices)
+        axis = stored.channel_axis
+        for values in [stored.values] if axis is None else np.moveaxis(stored.values, axis, 0):
+            kernel, remarks = _kernel(values, bool(mark), raw, recentre)
+            voxel = [stored.voxel.get(letter, 0.0) for letter in "ZYX"[-kernel.ndim :]]
+            kernels.append(MeasuredPsf(kernel, voxel=tuple(voxel)) if all(voxel) else kernel)
+            notices += remarks
+        return kernels, tuple(dict.fromkeys(notices))
 
 
-def sampling_notices(path: PathLike, picture: Picture) -> list[str]:
-    """A notice if a PSF file says that its pixels are of another size than the picture's."""
-    if not picture.voxel_micrometres or sniff(path) in (None, "npy"):
-        return []
-    own, wanted = read_image(path).voxel_micrometres, picture.voxel_micrometres
-    axes = [axis for axis in own if axis in wanted]
-    if all(math.isclose(own[axis], wanted[axis], rel_tol=_SAME_SIZE) for axis in axes):
-        return []
-    sizes = (" × ".join(f"{voxel[axis]:.4g}" for axis in axes) for voxel in (own, wanted))
-    return [
-        "the PSF's voxel size is {} µm, but the image's is {} µm; the PSF is used as it is, so "
-        "resample it to the image's".format(*sizes)
-    ]
+def _kernel(values: Array, is_saved: bool, raw: bool, recentre: bool) -> tuple[Array, list[str]]:
+    psf = np.atleast_2d(values)
+    while psf.ndim > 2 and 1 in (psf.shape[0], psf.shape[-1]):
+        psf = psf[0] if psf.shape[0] == 1 else psf[..., 0]
+    if psf.ndim > 3:
+        raise RefusalError(f"a PSF has two or three axes, not the shape {psf.shape}")
+    try:
+        kernel = normalised(psf)
+    except ValueError as error:
+        raise RefusalError(str(error)) from None
+    if is_saved and not recentre:
+        return psf if psf.dtype == float and abs(psf.sum() - 1) < 1e-6 else kernel, []
+    psf, notices = measured.prepared(psf.astype(float), raw=raw or is_saved, recentre=recentre)
+    return normalised(psf), notices
 
 
-def write_psf(path: PathLike, psf: Array, overwrite: bool = False) -> None:
-    """Save a kernel as ``.npy``, TIFF, PNG, ``.mat`` or text, marked with the format's version."""
+def write_psf(
+    path: PathLike, psf: Array, overwrite: bool = False, voxel: Sequence[float] | None = None
+) -> None:
+    """Save a kernel as ``.npy``, TIFF, PNG, ``.mat`` or text, marked with the format's version.
+
+    A TIFF also keeps the `voxel` size, in micrometres.
+    """
     with blaming(path, "cannot be written"):
-        content = encode_psf(psf, Path(path).suffix)
+        content = encode_psf(psf, Path(path).suffix, voxel)
     write_file(path, content, overwrite=overwrite)
 
 
@@ -100,7 +113,7 @@ def check_psf_output(
     check_output(path, overwrite=overwrite, inputs=inputs)
 
 
-def encode_psf(psf: Array, suffix: str) -> bytes:
+def encode_psf(psf: Array, suffix: str, voxel: Sequence[float] | None = None) -> bytes:
     """The bytes of a PSF file with this suffix."""
     psf, suffix, buffer = (
         np.ascontiguousarray(np.atleast_2d(psf), "<f8"),
@@ -130,8 +143,11 @@ def encode_psf(psf: Array, suffix: str) -> bytes:
     else:
         import tifffile
 
-        axes = {"axes": "ZYX"[-psf.ndim :]}
-        tifffile.imwrite(buffer, psf, photometric="minisblack", software=_MARK, metadata=axes)
+        axes = "ZYX"[-psf.ndim :]
+        sizes = {f"PhysicalSize{axis}": size for axis, size in zip(axes, voxel or (), strict=False)}
+        options: dict[str, Any] = {"ome": True} if voxel else {}
+        options |= {"metadata": {"axes": axes} | sizes, "software": _MARK}
+        tifffile.imwrite(buffer, psf, photometric="minisblack", **options)
     return buffer.getvalue()
 
 
@@ -220,7 +236,7 @@ def _from_picture(picture: Picture) -> _Stored:
             f"ambiguous: it holds {len(picture.more) + 1} different images, not one PSF"
         )
     for axis, size in zip(picture.axes, picture.pixels.shape, strict=True):
-        if axis in "CTE" and size > 1:
+        if axis in "TE" and size > 1:
             noun = "time points" if axis == "T" else "channels"
             raise RefusalError(f"ambiguous: it holds {size} {noun}; save one, or label them as z")
     values, notices = picture.pixels, []
@@ -240,4 +256,5 @@ def _from_picture(picture: Picture) -> _Stored:
         # An editor may have changed the pixels and kept the text.
         if np.array_equal(_shown(exact), values.ravel()):
             values = exact.reshape(values.shape).copy()
-    return _Stored(values, label, notices)
+    channel_axis = picture.axes.index("C") if "C" in picture.axes else None
+    return _Stored(values, label, notices, channel_axis, picture.voxel_micrometres)

@@ -65,6 +65,10 @@ class Layout:
         return self.channel_axis is not None and self.shape[self.channel_axis] == 3
 
     @property
+    def without_channels(self) -> Shape:
+        return tuple(n for axis, n in enumerate(self.shape) if axis != self.channel_axis)
+
+    @property
     def _channel_place(self) -> int:
         return len(self.shape) - self.spatial_ndim - 1 if self.is_colour else 0
 

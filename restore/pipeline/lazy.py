@@ -36,7 +36,7 @@ def restore_lazily(job: TileJob, source: Source, tiles: list[Tile], traces: list
             rest = dask.delayed((replace(piece, pixels=None), tile), traverse=False)
             task = dask.delayed(operator.call)(solve, piece.pixels, rest)
             shape = (source.channels, *(part.stop - part.start for part in tile.core))
-            blocks[(*index, 0, *place)] = da.from_delayed(task, shape, source.pixels.dtype)
+            blocks[(*index, 0, *place)] = da.from_delayed(task, shape, job.dtype)
     return da.block(blocks.tolist())
 
 

@@ -55,6 +55,7 @@ def report(
         encoding="srgb" if sensor.scale.linear else "linear",
         left_out=dict(sensor.defects.shares),
         banding=bool(sensor.defects.stripes),
+        sensor=sensor.noise.levels(sensor.scale),
         late_notices=partial(_overflow_notices, computed, image.dtype),
     )
 
@@ -64,8 +65,8 @@ def _overflow_notices(traces: Sequence[Trace], dtype: np.dtype[Any]) -> tuple[st
     if lost < _NOTABLE_LOSS:
         return ()
     return (
-        f"Restored peaks did not fit the image's {dtype.name} range, and up to {lost:.1%} of the "
-        "light was clipped. Convert the image to floats to keep it.",
+        f"Restored peaks did not fit the output's {dtype.name} range, and up to {lost:.1%} of the "
+        "light was clipped. Give --dtype float32 to keep it.",
     )
 
 

@@ -3,11 +3,13 @@
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from restore.estimate.blur import given_blur
+from restore.arrays import converted
+from restore.estimate.blur import blur_axes, given_blur, resampled_blur, spec_voxel
 from restore.estimate.model import estimate_model
 from restore.model import constraints as constraint_names
 from restore.model import psf as psfs
@@ -15,15 +17,18 @@ from restore.model.model import Model
 from restore.model.sensor.scale import extremes
 from restore.pipeline.alpha import has_alpha
 from restore.pipeline.axes import Layout, checked_image, unmasked
+from restore.pipeline.channels import restore_channels
 from restore.pipeline.machine import keep_freed_memory, one_blas_thread, worker_count
+from restore.pipeline.memory import plan_tiles
 from restore.pipeline.report import option_notices, report
 from restore.pipeline.solver import choose_solver
 from restore.pipeline.threads import WorkerPool
 from restore.pipeline.tile import TileJob, Trace
-from restore.pipeline.tiles import cut_tiles
 from restore.results import DEFERRED, UNCHANGED, Callback, Restoration
-from restore.settings import Settings
-from restore.source import Source, is_lazy
+from restore.settings import PerChannel, Settings
+from restore.source import Origin, Source, is_lazy
+
+_NO_FILE = Origin()
 
 
 def restore_array(
@@ -32,7 +37,7 @@ def restore_array(
     channel_axis: int | None = None,
     masks: Sequence[Any] = (),
     callback: Callback | None = None,
-    encoding: str | None = None,
+    origin: Origin = _NO_FILE,
 ) -> Restoration:
     """Restore a NumPy or Dask array, with settings whose files have been loaded."""
     if callback is not None and not callable(callback):
@@ -41,12 +46,12 @@ def restore_array(
     image = checked_image(image)
     if unhidden is not None or not has_alpha(image, channel_axis):
         masks = masks if unhidden is None else [*masks, unhidden]
-        return _restore(image, settings, channel_axis, masks, callback, encoding)
+        return _restore(image, settings, channel_axis, masks, callback, origin)
     masks = [np.asarray(image[..., -1] > 0), *masks]
-    result = _restore(image[..., :-1], settings, -1, masks, callback, encoding)
+    result = _restore(image[..., :-1], settings, -1, masks, callback, origin)
     return replace(
         result,
-        image=np.concatenate([result.image, image[..., -1:]], axis=-1).astype(image.dtype),
+        image=np.concatenate([result.image, image[..., -1:]], axis=-1).astype(result.image.dtype),
         notices=(*result.notices, "The last channel was taken as alpha, and kept as it is."),
     )
 
@@ -58,38 +63,51 @@ def _restore(
     channel_axis: int | None,
     masks: Sequence[Any],
     callback: Callback | None,
-    encoding: str | None,
+    origin: Origin,
 ) -> Restoration:
+    if isinstance(settings.psf, PerChannel):
+        held = origin.other_bytes + (0 if is_lazy(image) else 2 * image.nbytes)
+        restore = partial(_restore, origin=replace(origin, other_bytes=held))
+        return restore_channels(restore, image, settings, channel_axis, masks, callback)
     started = time.perf_counter()
     keep_freed_memory()
     settings = replace(settings, workers=worker_count(settings))
     Layout.of(image.shape, channel_axis, 1)  # A bad channel axis comes before a bad PSF.
-    blur = given_blur(settings.psf, image.shape, channel_axis is not None)
+    space = Layout.of(image.shape, channel_axis, blur_axes(settings)).without_channels
+    blur = given_blur(
+        settings.psf, image.shape, channel_axis is not None, space, settings.voxel_size
+    )
+    blur, remarks = resampled_blur(blur, settings)
     constraints = constraint_names.parse(settings.constraint_list)
     layout = Layout.of(image.shape, channel_axis, 2 if blur is None else blur.kernel.ndim)
     source = layout.source(image, masks, constraints.support if constraints else None)
-    source = replace(source, wraps=settings.boundary == "periodic", encoding=encoding)
+    source = replace(source, encoding=origin.encoding, white_level=origin.white_level)
+    source = replace(source, wraps=settings.boundary == "periodic")
 
-    model = estimate_model(source, blur, constraints, settings)
+    model = estimate_model(
+        source, blur, constraints, replace(settings, voxel_size=spec_voxel(settings))
+    )
     solver = choose_solver(model, settings)
-    tiles = cut_tiles(model, source.space, settings, keep_whole=bool(solver.given_images))
-    job = TileJob(model, solver, layout.picture_layout(), settings.background)
-    notices = option_notices(settings, model, solver, source, len(tiles))
+    plan = plan_tiles(model, solver, source, settings, origin.other_bytes)
+    dtype = np.dtype(settings.dtype or image.dtype)
+    job = TileJob(model, solver, layout.picture_layout(), settings.background, dtype)
+    notices = [*remarks, *plan.notices]
+    notices += option_notices(settings, model, solver, source, len(plan.tiles))
 
     computed: list[Trace] = []
     is_unchanged = _changes_nothing(model, source, settings)
     source = model.sensor.defects.marked_on(source)
     if is_unchanged:
-        restored, traces = image.copy(), [Trace(UNCHANGED)]
+        restored, traces = converted(image, dtype), [Trace(UNCHANGED)]
     elif is_lazy(image):
         from restore.pipeline.lazy import restore_lazily
 
-        restored = layout.unarranged(restore_lazily(job, source, tiles, computed))
+        restored = layout.unarranged(restore_lazily(job, source, plan.tiles, computed))
         traces = [Trace(DEFERRED)]
     else:
-        restored = np.empty(image.shape, image.dtype)
+        restored = np.empty(image.shape, dtype)
         pool = WorkerPool(job, source, layout.arranged(restored), callback)
-        traces = pool.run(tiles, worker_count(settings))
+        traces = pool.run(plan.tiles, worker_count(settings), plan.at_once)
     return report(restored, job, traces, computed, time.perf_counter() - started, notices)
 
 

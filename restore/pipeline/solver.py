@@ -1,7 +1,8 @@
 """Which method solves which form of the model, in which geometry, and when it stops."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import vi_solvers as vi
 from restore.model.constraints import Requested
 from restore.model.forms import Form, TileModel
 from restore.model.forms.saddle import SADDLE
+from restore.model.forms.scaled import SCALED
 from restore.model.geometries import geometry_named
 from restore.model.model import Model
 from restore.model.priors import Prior
@@ -51,6 +53,8 @@ class Solver:
 
     def default_tol(self, tile: TileModel) -> float:
         """Images with little noise or much edge repay a closer solution."""
+        if self.form.tol is not None:
+            return self.form.tol
         model, saturated = tile.model, tile.observation.saturated
         noise = model.sensor.noise
         tol = noise.tol or (_BOUND_TOL if self.method.name == "primal-dual" else _TOL)
@@ -71,7 +75,7 @@ class Solver:
 
 
 def choose_solver(model: Model, settings: Settings) -> Solver:
-    method, form, geometry = choose_method(model.prior, model.constraints, settings)
+    method, form, geometry = _chosen(model, settings)
     max_iter = settings.max_iter or form.max_iter or model.sensor.noise.max_iter
     if form.is_schedule:
         # A shorter run walks the same schedule in longer strides.
@@ -83,12 +87,30 @@ def choose_solver(model: Model, settings: Settings) -> Solver:
     return Solver(method, form, geometry, settings.params, max_iter, tol)
 
 
+def _chosen(model: Model, settings: Settings) -> tuple[vi.Method, Form, str]:
+    """The noise's own method if nothing else is asked for and it can run; else the prior's."""
+    own = model.sensor.noise.own_method
+    is_mirrored = settings.boundary == "reflect" and not model.blur.is_mirror_symmetric
+    if own and settings.alg is None and settings.geometry is None and not is_mirrored:
+        with suppress(ValueError):
+            return choose_method(model.prior, model.constraints, replace(settings, alg=own))
+    chosen = choose_method(model.prior, model.constraints, settings)
+    if chosen[1] is SCALED and is_mirrored:
+        raise ValueError(f"{settings.alg} reflects the boundary only under a symmetric PSF")
+    return chosen
+
+
 def choose_method(
     prior: Prior, constraints: Requested | None, settings: Settings
 ) -> tuple[vi.Method, Form, str]:
     """The part that needs no picture. A combination that cannot run is refused with the reason."""
     kind = prior.method(settings.alg)
     form, geometry = prior.form(kind, settings.geometry)
+    if form is SCALED and (constraints or settings.weight or settings.noise_model == "gaussian"):
+        raise ValueError(
+            f"{kind.name} is for photon counts, with no constraints and the automatic weight; "
+            "use primal-dual"
+        )
     space = geometry_named(geometry)
     if constraints is not None and not space.hilbert:
         if constraints.maps:

@@ -22,10 +22,10 @@ class WorkerPool:
         self.job, self.source, self.output, self.callback = job, source, output, callback
         self.lock, self.stopped, self.abandoned = threading.Lock(), False, False
 
-    def run(self, tiles: list[Tile], workers: int) -> list[Trace]:
+    def run(self, tiles: list[Tile], workers: int, at_once: int) -> list[Trace]:
         self.parts = list(product(self.source.pictures(), tiles))
         self.done, self.total_done = [0.0] * len(self.parts), 0.0
-        threads = min(workers, len(self.parts))
+        threads = min(at_once, len(self.parts))
         solve = partial(self._solve, workers // threads)
         if threads == 1:
             return list(map(solve, range(len(self.parts))))

@@ -1,7 +1,8 @@
 """One tile, from the user's pixels through `vi.solve` and back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,8 @@ class TileJob:
     layout: Layout
     """That of one picture."""
     background: float
+    dtype: np.dtype[Any]
+    """The output's."""
 
     def solve(
         self,
@@ -46,7 +49,7 @@ class TileJob:
         workers: int = 1,
         watch: Callable[[Progress], bool] | None = None,
     ) -> tuple[Array, Trace]:
-        """Return the tile's (channels, *core) pixels in the image's dtype."""
+        """Return the tile's (channels, *core) pixels in the output's dtype."""
         model, solver, sensor, scale = (
             self.model,
             self.solver,
@@ -96,6 +99,8 @@ class TileJob:
             callback=report,
         )
         restored, counts_photons = values(result.x), sensor.noise.counts_photons
+        if self.dtype != scale.dtype:
+            scale = replace(scale, dtype=self.dtype, clipped_at=None)
         is_done = solver.form.is_schedule and result.status == vi.Status.OUT_OF_ITERATIONS
         trace = Trace(
             COMPLETED if is_done else result.status.value,

@@ -1,7 +1,7 @@
 """Cutting a large picture into overlapping tiles.
 
 The cut depends on the picture, the PSF and the noise, and never on the number of workers, so
-every machine gives the same result.
+every machine with enough memory gives the same result.
 """
 
 import math
@@ -67,9 +67,7 @@ def cut_tiles(model: Model, space: Shape, settings: Settings, keep_whole: bool) 
     psf = model.blur.kernel
     one = [whole(space, settings.boundary)]
     is_mirrored = settings.boundary == "reflect"
-    if is_mirrored and not model.blur.is_mirror_symmetric:
-        return one
-    if keep_whole or not (model.constraints is None or model.constraints.is_local):
+    if not can_tile(model, settings, keep_whole):
         return one
     pixels = _VOLUME_TILE if len(space) > 2 else _CACHED_TILE
     is_small = settings.tile == 0 or (settings.tile is None and math.prod(space) <= pixels)
@@ -91,6 +89,12 @@ def cut_tiles(model: Model, space: Shape, settings: Settings, keep_whole: bool) 
         return one
     padded_share = math.prod(0.5 + extra / n for extra, n in zip(overlap, space, strict=True))
     return [doubled(space)] if padded_share > 0.7 else tiles
+
+
+def can_tile(model: Model, settings: Settings, keep_whole: bool) -> bool:
+    if settings.boundary == "reflect" and not model.blur.is_mirror_symmetric:
+        return False
+    return not keep_whole and (model.constraints is None or model.constraints.is_local)
 
 
 def whole(space: Shape, boundary: str) -> Tile:

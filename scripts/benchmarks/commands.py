@@ -27,16 +27,22 @@ def _run(*command: str | Path) -> str:
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
+def with_peak(*command: str | Path) -> tuple[float, float]:
+    """The command's seconds, and its peak memory in bytes."""
+    measured = partial(_run, sys.executable, "-c", _PEAK_OF_COMMAND, *command)
+    ((seconds, peak),) = fastest([measured], rounds=1)
+    return seconds, int(peak)
+
+
 def memory() -> list[Row]:
     truth, blurred = photograph(10_000)
     with TemporaryDirectory() as folder:
         source, output = Path(folder, "in.tif"), Path(folder, "out.tif")
         iio.imwrite(source, np.rint(65535 * blurred).astype(np.uint16))
         command = (*RESTORE, "deblur", source, "-o", output, "--psf", PSF_SPEC, "--quiet")
-        measured = partial(_run, sys.executable, "-c", _PEAK_OF_COMMAND, *command, "--prior", "tv")
-        ((seconds, peak),) = fastest([measured], rounds=1)
+        seconds, peak = with_peak(*command, "--prior", "tv")
         ours = described(seconds, truth, iio.imread(output) / np.float32(65535))
-    return [Row("100 MP, 16-bit, `tv`, CLI: peak GB", ours, "", int(peak) / 1e9)]
+    return [Row("100 MP, 16-bit, `tv`, CLI: peak GB", ours, "", peak / 1e9)]
 
 
 def batch() -> list[Row]:

@@ -11,7 +11,6 @@ from scipy.signal import convolve
 
 from restore import files
 from restore.files import FileError, measured
-from restore.files.psf import sampling_notices
 from restore.model import psf as psfs
 
 MATRIX = np.array([[0.5, 1, 0.25], [2, 1500.5, 1], [0, 3, 0.125]])
@@ -138,7 +137,7 @@ def test_bead_loses_its_offset_and_margin(tmp_path, sigma, noise_level):
     )
     tifffile.imwrite(path := tmp_path / "k.tif", bead.round().astype(np.uint16))
     kernel, (notice,) = files.read_psf(path)
-    assert "offset of 100" in notice
+    assert float(notice.split()[5]) == pytest.approx(100, abs=0.1)
     assert max(kernel.shape) < 25
     assert abs(np.pad(kernel, [((41 - n) // 2,) * 2 for n in kernel.shape]) - truth).sum() < 0.03
     assert_allclose(files.read_psf(path, raw=True)[0], bead.round() / bead.round().sum())
@@ -218,14 +217,3 @@ def test_text_has_limits_that_spare_saved_psfs(tmp_path, monkeypatch):
         (path := tmp_path / "b.txt").write_text("1 " * count)
         with pytest.raises(files.FileError, match=f"at most .*{cause}"):
             files.read_psf(path)
-
-
-@pytest.mark.parametrize(("size", "count"), [(101, 0), (50, 1)])
-def test_psf_of_another_pixel_size_has_a_notice(tmp_path, size, count):
-    def picture(size, unit):
-        metadata = files.Metadata(spacing=dict.fromkeys("YX", size), unit=unit)
-        return files.Picture(np.ones((3, 3), np.uint8), "YX", metadata=metadata)
-
-    files.write_image(path := tmp_path / "psf.tif", picture(size, "nm"))
-    notices = sampling_notices(path, picture(0.1, "µm"))
-    assert ["0.05 × 0.05 µm" in notice for notice in notices] == [True] * count

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import vi_solvers as vi
-from restore.model.sensor.terms import KullbackLeibler, PositiveSpread, Spread
+from restore.model.sensor.terms import AtLeast, KullbackLeibler, Spread
 
 
 @pytest.mark.parametrize("method", ["primal-dual", "tseng"])
@@ -52,7 +52,7 @@ def test_each_dual_prox_is_moreaus_complement_of_the_functions_own(y, step, coun
         (vi.terms.Squares(one, 2, counted=[False]), lambda w: 0, -50),
         (vi.terms.Norm((1,), 0.7), lambda w: 0.7 * abs(w), -50),
         (Spread(3 * one), lambda w: w * w / 6, -50),
-        (PositiveSpread(3 * one), lambda w: w * w / 6, 0),
+        (AtLeast((1,), 0.4), lambda w: 0, 0.4),
         (
             KullbackLeibler(count * one, 0.2, 0.3, one > 0, None),
             lambda w: w / root - count * np.log(w / root + 0.2),

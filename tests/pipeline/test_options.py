@@ -31,12 +31,14 @@ CHANGES = {
     "linear": True,
     "voxel_size": (3, 1),
     "max_iter": 2,
-    "tol": 1e-3,
+    "tol": 1e-5,
     "tile": 16,
     "psf_raw": True,
     "psf_recentre": True,
     "mask": IMAGE > 0.3,
     "region": (0, 0, 40, 40),
+    "dtype": "uint8",
+    "memory": "1M",
 }
 SETTINGS = {
     "learned": {},

@@ -6,7 +6,7 @@ import pytest
 import vi_solvers as vi
 from vi_solvers import geometry, sets
 
-NEED_STRUCTURE = ("primal-dual", "half-quadratic", "semismooth-newton")
+NEED_STRUCTURE = ("primal-dual", "half-quadratic", "scaled-gradient", "semismooth-newton")
 METHODS = {name: method for name, method in vi.METHODS.items() if name not in NEED_STRUCTURE}
 
 
@@ -15,7 +15,7 @@ def having(condition):
 
 
 def test_the_registry_holds_every_name():
-    assert len(vi.METHODS) == 39
+    assert len(vi.METHODS) == 40
     assert len(having(lambda method: method.starred)) == 10
     assert all(method.source and method.step_rule for method in vi.METHODS.values())
 

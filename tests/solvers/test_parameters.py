@@ -47,6 +47,8 @@ def problems(kind):
             return (1 + pull * centre) / (1 + pull)
 
         return [vi.methods.SplitProblem(lambda x: x - 1, resolvent, lambda x, s, n: x / (1 + s))]
+    if kind.name == "scaled-gradient":
+        return [vi.methods.ScaledProblem(lambda x: x - [0, 1, 2], 1e-9)]
     if kind.name == "semismooth-newton":
         return [vi.VariationalInequality(operator, sets.Box(0, 1), jacobian=MATRIX)]
     maps = {vi.Maps.NONE: [], vi.Maps.ONE: [np.flip]}.get(kind.maps, [np.flip, np.sort])

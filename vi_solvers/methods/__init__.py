@@ -17,6 +17,7 @@ from vi_solvers.methods import (
 from vi_solvers.methods.base import Maps, Method
 from vi_solvers.methods.half_quadratic import HalfQuadratic, SplitProblem
 from vi_solvers.methods.primal_dual import PrimalDual
+from vi_solvers.methods.scaled import ScaledGradient, ScaledProblem
 
 _CLASSES: tuple[type[Method], ...] = (
     PrimalDual,
@@ -55,6 +56,7 @@ _CLASSES: tuple[type[Method], ...] = (
     malitsky.GoldenRatio,
     malitsky.ForwardReflected,
     HalfQuadratic,
+    ScaledGradient,
     accelerated.Anderson,
     accelerated.ExtragradientArmijo,
     newton.SemismoothNewton,
@@ -88,4 +90,4 @@ def configure(method: str | Method | type[Method], /, **parameters: Any) -> Meth
     return replace(method, **parameters) if parameters else method
 
 
-__all__ = ["METHODS", "Maps", "Method", "SplitProblem", "configure"]
+__all__ = ["METHODS", "Maps", "Method", "ScaledProblem", "SplitProblem", "configure"]

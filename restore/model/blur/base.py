@@ -89,6 +89,15 @@ class Operator:
     def adjoint(self, y: Array) -> Array:
         return np.array(self.blur.adjoint(y, self.grid), y.dtype)
 
+    def apply_to(self, x: Array, frame: Shape) -> Array:
+        """``Bx`` on the frame of that shape, which sits in the grid's first corner."""
+        return self.apply(x)[(slice(None), *map(slice, frame))]
+
+    def adjoint_from(self, y: Array) -> Array:
+        """``Bᵀy`` on the whole grid, for a `y` that is given on the frame and is zero beyond."""
+        margins = np.subtract(self.grid.shape, y.shape[1:])
+        return self.adjoint(np.pad(y, [(0, 0), *((0, n) for n in margins)]))
+
     @cached_property
     def spectrum(self) -> Array:
         return self.grid.transfer(self.psf)

@@ -1,6 +1,7 @@
 """The same PSF all over the frame, applied through the FFT in any number of dimensions."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -61,6 +62,42 @@ class Convolution(Operator):
 
     def adjoint(self, y: Array) -> Array:
         return self.grid.filtered(y, self.spectrum.conj())
+
+    def apply_to(self, x: Array, frame: Shape) -> Array:
+        # Each axis is cut to the frame as soon as it is transformed, which spares the later passes.
+        spectrum = self.grid.transform(x)
+        spectrum *= self._lean_spectrum
+        for axis, n in enumerate(frame[:-1], 1):
+            spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True, workers=self.grid.workers)
+            spectrum = spectrum[(*(slice(None),) * axis, slice(n))]
+        lines: Array = fft.irfft(spectrum, self.grid.shape[-1], workers=self.grid.workers)
+        return lines[..., : frame[-1]]
+
+    def adjoint_from(self, y: Array) -> Array:
+        transfer, workers = self._lean_spectrum, self.grid.workers
+        corner = tuple(map(slice, y.shape[:-1]))
+        rows = fft.rfft(y, self.grid.shape[-1], workers=workers)
+        spectrum = np.zeros((len(y), *transfer.shape), rows.dtype)
+        spectrum[corner] = rows
+        del y, rows
+        for axis in reversed(range(1, len(corner))):
+            part = spectrum[corner[:axis]]
+            done = fft.fft(part, axis=axis, overwrite_x=True, workers=workers)
+            if not np.may_share_memory(done, part):
+                part[:] = done
+        # conj(conj(Y)·H) needs no copy of H.
+        flip = np.conjugate if np.iscomplexobj(transfer) else lambda a, out: a
+        flip(spectrum, out=spectrum)
+        spectrum *= transfer
+        return self.grid.inverse(flip(spectrum, out=spectrum), overwrite=True)
+
+    @cached_property
+    def _lean_spectrum(self) -> Array:
+        """`spectrum`, in half the room if the PSF is its own half turn."""
+        is_even = all(n % 2 for n in self.psf.shape) and np.allclose(
+            self.psf, np.flip(self.psf), atol=1e-7 * self.psf.max()
+        )
+        return self.grid.transfer(self.psf).real.copy() if is_even else self.spectrum
 
     def transform(self, x: Array) -> Array:
         return self.grid.transform(x)

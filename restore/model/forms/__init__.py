@@ -91,3 +91,7 @@ class Form:
     """The default limit, where it is not the noise model's."""
     is_schedule: bool = False
     """Whether it is done after a fixed number of steps, with no residual to converge."""
+    tol: float | None = None
+    """The default tolerance, where its residual is not measured against the noise."""
+    bytes_per_voxel: int = 400
+    """The most memory that a solve takes, for each value on the grid, in single precision."""

@@ -11,6 +11,7 @@ import vi_solvers as vi
 from restore.arrays import Array
 from restore.model.coordinates import Coordinates, metric
 from restore.model.forms import Form, Formulation, TileModel
+from restore.model.forms.scaled import with_pilot
 from restore.model.geometries import geometry_named
 
 _HUBER_WIDTH = 0.02
@@ -21,6 +22,7 @@ _INSIDE = 1e-3
 
 def _pose(tile: TileModel, method: vi.Method, geometry: str) -> Formulation:
     """F(x) = BᵀM(Bx − b) + ∇(Huber-smoothed prior), on the pixels within their constraints."""
+    tile = with_pilot(tile)
     space, weight, noise = geometry_named(geometry), tile.model.weight, tile.model.sensor.noise
     blocks = tile.blocks(1.0, weight / _HUBER_WIDTH)
     coordinates = Coordinates(tile.observation.grid, len(tile.observation.data), 1.0)

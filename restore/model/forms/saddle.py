@@ -11,6 +11,7 @@ from restore.arrays import Array
 from restore.model.constraints import Map, PixelSet
 from restore.model.coordinates import Coordinates, metric
 from restore.model.forms import Form, Formulation, TileModel
+from restore.model.forms.scaled import with_pilot
 
 # The penalties r of Q = Σ rᵢKᵢᵀKᵢ change the speed and not the solution.
 _PRIOR_PENALTY = 28.0
@@ -27,6 +28,7 @@ _COPY_GAIN = 0.6
 
 def _pose(tile: TileModel, method: vi.Method, geometry: str) -> Formulation:
     """z = (x, q, p) with F(z) = (Bᵀq + Kᵀp, q + b − Bx, −Kx), in the Fourier geometry or not."""
+    tile = with_pilot(tile)
     model, observation, noise = tile.model, tile.observation, tile.model.sensor.noise
     explicit = method.name != "primal-dual"
     data_penalty, prior_penalty = noise.penalties(

@@ -13,6 +13,7 @@ from restore.model.filters import Filter, channel_weights
 from restore.model.forms import Form
 from restore.model.forms.gradient import GRADIENT
 from restore.model.forms.saddle import SADDLE
+from restore.model.forms.scaled import SCALED
 from restore.model.grid import Grid
 from restore.model.observation import Observation
 
@@ -49,8 +50,12 @@ class Prior:
     keeps_zero = False
     """Whether black has a meaning to it, so that no offset may be taken off the picture."""
     uses_spacing = True
+    has_scaled_form = False
+    """Whether the scaled form for photon counts has it."""
     tolerance = 1.0
     """Scales the default tolerance."""
+    memory_factor = 1.0
+    """Scales the memory that a solve is expected to take, for a prior with many filters."""
 
     @property
     def name(self) -> str:
@@ -101,6 +106,12 @@ class Prior:
 
     def form(self, method: type[vi.Method], geometry: str | None) -> tuple[Form, str]:
         """The VI that the method needs, and the geometry; or a ValueError with the reason."""
+        if method is vi.METHODS["scaled-gradient"]:
+            if not self.has_scaled_form or geometry not in (None, "euclidean"):
+                raise ValueError(
+                    f"{method.name} takes the priors tv and none, and brings its own geometry"
+                )
+            return SCALED, "euclidean"
         geometry = geometry or ("euclidean" if method.needs_cocoercive else "fourier")
         needs_saddle = method is vi.METHODS["primal-dual"]
         if method is vi.METHODS["half-quadratic"]:

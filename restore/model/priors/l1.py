@@ -39,4 +39,4 @@ class L1(Prior):
 class Flat(Prior):
     """Least squares. Its weight only sets the geometry."""
 
-    name, is_flat, tolerance = "none", True, _EARLY_STOP
+    name, is_flat, has_scaled_form, tolerance = "none", True, True, _EARLY_STOP

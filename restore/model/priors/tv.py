@@ -12,7 +12,7 @@ from restore.model.priors.base import Prior
 class TotalVariation(Prior):
     """The length of the gradient, taken across axes and channels together."""
 
-    name = "tv"
+    name, has_scaled_form = "tv", True
 
     def penalty(
         self, grid: Grid, channels: int, spacing: Sequence[float], weight: Array | float

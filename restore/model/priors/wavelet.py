@@ -16,7 +16,7 @@ _LEVEL_WEIGHTS = (1.4, 0.1)
 class Wavelet(Prior):
     """The detail bands of two levels of Haar's transform, for a grid of any size."""
 
-    name = "wavelet"
+    name, memory_factor = "wavelet", 2.0
 
     def transfer(self, grid: Grid, spacing: Sequence[float]) -> Sequence[Array]:
         details, coarse = [], np.ones(())

@@ -29,8 +29,8 @@ class Sensor:
     def observe(self, piece: Piece, blur: Operator, clipping: bool = True) -> Observation:
         """A tile's pixels as light, on the blur's grid. With `clipping`, white is a lower bound."""
         image, known = self.scale.to_working(piece.values), self.scale.known(piece)
-        if self.noise.counts_photons:
-            np.maximum(image, 0, out=image)
+        if self.noise.least_value is not None:
+            np.maximum(image, self.noise.least_value, out=image)
         saturated = self.scale.saturated(piece.pixels) if clipping else None
         if saturated is not None and known is not None:
             saturated &= known

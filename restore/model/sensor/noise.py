@@ -10,6 +10,7 @@ import numpy as np
 from restore.arrays import Array
 from restore.model.coordinates import Block
 from restore.model.observation import Observation
+from restore.model.sensor.scale import Scale
 from restore.model.sensor.squares import Huber
 from restore.model.sensor.tone import Tone
 
@@ -39,6 +40,20 @@ class Noise:
     """The standard deviation, in working units."""
     is_robust: bool = field(default=False, kw_only=True)
     """Whether a pixel may be plain wrong, so that a large misfit must not pull ever harder."""
+
+    @property
+    def least_value(self) -> float | None:
+        """The level to which lower data are raised, if it has one."""
+        return None
+
+    @property
+    def own_method(self) -> str | None:
+        """The method that suits it better than the prior's own, where that can run."""
+        return None
+
+    def levels(self, scale: Scale) -> dict[str, float]:
+        """What was found of the sensor, in the image's units."""
+        return {}
 
     @property
     def tone(self) -> Tone | None:

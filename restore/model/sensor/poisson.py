@@ -1,119 +1,143 @@
-"""Poisson noise: the Kullback-Leibler data term, and the priors' scaling with brightness."""
+"""Photon noise: the Kullback-Leibler data term, and a scene that is never below its floor."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-import vi_solvers as vi
 from restore.arrays import Array
 from restore.model.coordinates import Block
-from restore.model.filters import Filter, pixel_filter
+from restore.model.filters import Filter, from_opponent, pixel_filter, to_opponent
 from restore.model.observation import Observation
-from restore.model.richardson_lucy import rough_scene
 from restore.model.sensor.noise import Noise
-from restore.model.sensor.terms import KullbackLeibler, PositiveSpread, Spread
+from restore.model.sensor.scale import Scale
+from restore.model.sensor.terms import AtLeast, KullbackLeibler, Spread
 
+if TYPE_CHECKING:
+    from restore.model.priors.local import LocalWeights, Weigher
+
+# The penalties r of Q = Σ rᵢKᵢᵀKᵢ change the speed and not the solution.
 _DATA_PENALTY, _EXPLICIT_DATA_PENALTY = 0.5, 0.1
-_PILOT_STEPS, _EMPTY = 16, 0.008
-_TRUSTED_COUNT = 100.0
-"""Above this many photons a pixel says enough about its own brightness."""
-_POSITIVITY_PENALTY = 0.2
+"""The data's, over the brightness."""
+_FLOOR_PENALTY = 0.2
+"""The floor's, where the whole scene lies on it. A bright scene is only slowed by it."""
 _DARK = 0.05
-"""The share of the typical brightness below which the prior grows no stronger."""
+"""Below this share of the typical brightness, the scene counts as lying on the floor."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class PoissonNoise(Noise):
-    """What the Poisson model knows of the whole image, in working units."""
+    """``(value + shift) / photon`` is a Poisson count. All levels are in working units.
+
+    The shift takes off the camera's offset, and adds as many counts as have the read noise's
+    variance, which is the usual stand-in for Gaussian noise on top of Poisson noise.
+    """
 
     name, counts_photons, max_iter, tol = "poisson", True, 200, 0.03
 
+    photon: float
+    shift: float
     background: float
+    """The level that is taken off the result."""
+    floor: float
+    """The result's least level: the offset that was found, less the background."""
     brightness: float
-    """The intensity at which the typical photon is found."""
-    per_unit: float
-    """Photons for each unit of intensity."""
-    concentration: float
-    """How many times brighter the scene's features are than their blurred images."""
-    darkness: float
-    """The share of the scene that is nearly black."""
-    damping: float = 0.0
-    """The ε of ε·Σ x²/2m, with m the local brightness. If 0, the prior is the plain one too."""
+    """The level above the floor at which the typical photon is found."""
+    weigher: "Weigher"
+    is_automatic: bool
+    """Whether the prior has local weights and a curvature term. If not, it is the plain one."""
+    pilot: Array | None = None
+    """On one tile: a rough scene, above the floor."""
+    weights: "LocalWeights | None" = None
+    """On one tile: the automatic weights."""
 
-    curvature: float = 0.0
-    """The μ of μ·Σ (Δx)²/2s^1.6, with s the relative brightness of a rough restoration."""
+    @property
+    def least_value(self) -> float:
+        return -self.shift
 
-    def local_brightness(self, observation: Observation) -> Array:
-        """The data, smoothed where the counts are low."""
-        smooth = np.maximum(observation.blur.apply(observation.data), 0)
-        trust = smooth / (smooth + _TRUSTED_COUNT / self.per_unit)
-        level: Array = smooth + trust * (observation.data - smooth)
-        return level + 1e-4 * self.brightness
+    @property
+    def own_method(self) -> str | None:
+        return "scaled-gradient" if self.is_automatic else None
+
+    def levels(self, scale: Scale) -> dict[str, float]:
+        offset = self.floor + self.background
+        found = self.photon, offset, math.sqrt(self.photon * max(offset + self.shift, 0))
+        return {
+            k: v * scale.gain for k, v in zip(("gain", "offset", "read_noise"), found, strict=True)
+        }
+
+    @property
+    def rounding(self) -> float:
+        """Light that the FFT's rounding cannot tell from none."""
+        return 1e-3 * self.photon + 1e-6 * self.brightness
 
     def prior_weights(self, observation: Observation) -> Array | float:
-        """Factors for the prior's weight that fall as the noise rises, with the light's root."""
-        if not self.damping:
+        if self.weights is None:
             return 1.0
-        level: Array = self.local_brightness(observation).mean(axis=0)
-        return (level / self.brightness + _DARK) ** -0.5
+        edge: Array = self.weights.edge.mean(axis=0)
+        return edge / (self.weigher.strength * self.weigher.typical_edge(self.brightness))
 
     def penalties(
         self, observation: Observation, prior_penalty: float, interior: float, explicit: bool
     ) -> tuple[float, float]:
         data_penalty = _EXPLICIT_DATA_PENALTY if explicit else _DATA_PENALTY
-        return data_penalty, prior_penalty / (2 * self.brightness * self.concentration)
+        return data_penalty, prior_penalty / (2 * self._peak(observation))
+
+    def data_block(self, observation: Observation, penalty: float) -> Block:
+        """Σ M·(Bx + β − b·log(Bx + β)), the Kullback-Leibler divergence up to a constant."""
+        penalty /= self.brightness + self.floor + self.background + self.shift
+        term = KullbackLeibler(
+            np.maximum(observation.data + self.shift, 0),
+            self.background + self.shift,
+            penalty,
+            observation.observed,
+            observation.saturated,
+        )
+        return Block(observation.blur.filter(len(observation.data)), penalty, term)
 
     def scene_blocks(
         self, observation: Observation, spacing: Sequence[float], penalty: float, explicit: bool
     ) -> list[Block]:
-        rounding = [self.curvature_block(observation, spacing)] if self.curvature else []
-        return [*rounding, self.positivity_block(observation, penalty, explicit)]
-
-    def curvature_block(self, observation: Observation, spacing: Sequence[float]) -> Block:
-        """Keeps unresolved spots round, where total variation alone would break them up."""
-        from scipy import ndimage
-
-        blur = observation.blur
-        rough = rough_scene(blur, observation.data, _PILOT_STEPS, self.background)
-        rough = ndimage.gaussian_filter(rough, 0.7, mode="wrap", axes=blur.grid.axes)
-        level = rough.mean(axis=0) / (self.brightness * self.concentration) + _EMPTY
-        laplacian = blur.grid.laplacian(spacing)
-        variances = np.broadcast_to(3 * level**1.6, observation.data.shape)
-        return Block(Filter(laplacian, laplacian**2), 3 * self.curvature, Spread(variances))
-
-    def data_block(self, observation: Observation, penalty: float) -> Block:
-        """Σ M·(Bx + β − b·log(Bx + β)), the Kullback-Leibler divergence up to a constant."""
-        penalty /= self.brightness
-        term = KullbackLeibler(
-            observation.data, self.background, penalty, observation.observed, observation.saturated
-        )
-        return Block(observation.blur.filter(len(observation.data)), penalty, term)
-
-    def positivity_block(self, observation: Observation, least: float, explicit: bool) -> Block:
-        """x ≥ 0, with the damping, which keeps light from collapsing into single voxels.
-
-        A large penalty speeds up a dark scene, where the constraint is active, and slows a bright
-        one. It also makes F steep, so it is held down for `explicit` methods, which step along F.
-        """
-        wanted = _POSITIVITY_PENALTY * (self.darkness / self.concentration) ** 2 + self.damping
-        penalty = least + wanted / self.brightness
-        term: vi.terms.Term = vi.terms.InCone(observation.data.shape, vi.sets.Box(upper=0))
-        if self.damping:
-            variances = self.local_brightness(observation) / self.damping
-            penalty = min(penalty, 2 / float(variances.max())) if explicit else penalty
-            term = PositiveSpread(penalty * variances)
-        return Block(pixel_filter(observation.grid), penalty, term)
+        """The curvature, if the weights are automatic, and then x ≥ floor."""
+        peak, blocks = self._peak(observation), []
+        if self.weights is not None:
+            curvature = self.weights.curvature
+            typical = float(np.exp(np.average(np.log(curvature), weights=self.pilot)))
+            # Large variances make F steep, which an `explicit` method must step along.
+            variances = np.minimum(typical / curvature, 3 if explicit else np.inf)
+            laplacian = observation.grid.laplacian(spacing)
+            bending = Filter(laplacian, laplacian**2, from_opponent, to_opponent)
+            blocks.append(Block(bending, typical, Spread(variances)))
+        darkness = float(np.mean(self._rough(observation) < _DARK * peak))
+        penalty += _FLOOR_PENALTY * self.brightness * (darkness / peak) ** 2
+        term = AtLeast(observation.data.shape, self.floor * penalty**0.5)
+        return [*blocks, Block(pixel_filter(observation.grid), penalty, term)]
 
     def first_guess(self, observation: Observation) -> Array:
-        return np.maximum(self.local_brightness(observation) - self.background, 0)
+        assert self.pilot is not None
+        return self.pilot + self.floor
 
     def finished(self, observation: Observation, scene: Array) -> Array:
         """A prior dims the scene a little; scale it to explain as many counts as were recorded."""
-        scene, axes, seen = np.maximum(scene, 0), observation.grid.axes, observation.observed
+        scene, data = np.maximum(scene, self.floor), observation.crop(observation.data)
+        is_exact = observation.observed
+        if observation.saturated is not None:
+            is_exact = is_exact & ~observation.saturated
+        axes, where = observation.grid.axes, observation.crop(is_exact)
         recorded, explained = (
-            (seen * counts).sum(axis=axes, keepdims=True, dtype=np.float64)
-            for counts in (observation.data - self.background, observation.blur.apply(scene))
+            counts.sum(axes, np.float64, keepdims=True, where=where)
+            for counts in (data - self.background, observation.blur.apply_to(scene, data.shape[1:]))
         )
-        scene *= np.maximum(recorded, 0) / np.maximum(explained, 1e-30)
+        scene *= np.where(explained > 0, np.maximum(recorded, 0) / np.maximum(explained, 1e-30), 1)
         return scene
+
+    def _rough(self, observation: Observation) -> Array:
+        assert self.pilot is not None
+        return observation.crop(self.pilot)
+
+    def _peak(self, observation: Observation) -> float:
+        """The level at which the typical photon is found in the scene."""
+        rough = self._rough(observation)
+        return max(self.brightness, float(np.square(rough).sum() / rough.sum()))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import vi_solvers as vi
-from restore.arrays import Array, Mask
+from restore.arrays import Array, Mask, Shape
 
 _BRIGHTEST = 100.0
 """The blurred scene is taken to stay below this many times the data, which keeps F finite."""
@@ -27,15 +27,18 @@ class Spread(vi.terms.Term):
         return shrunk
 
 
-class PositiveSpread(Spread):
-    """The same on w ≥ 0, which leaves the conjugate zero for y ≤ 0."""
+class AtLeast(vi.terms.Term):
+    """The constraint w ≥ c, whose conjugate is c·Σ y on y ≤ 0."""
+
+    def __init__(self, shape: Shape, least: float) -> None:
+        self.shape, self.least, self.dual_set = shape, least, vi.sets.Box(upper=0)
 
     def dual_gradient(self, y: Array) -> Array:
-        return super().dual_gradient(np.maximum(y, 0))
+        return np.full_like(y, self.least)
 
     def dual_prox(self, y: Array, step: float) -> Array:
-        np.minimum(y, super().dual_prox(y, step), out=y)
-        return y
+        y -= step * self.least
+        return super().dual_prox(y, step)
 
 
 class KullbackLeibler(vi.terms.Term):
