@@ -17,6 +17,7 @@ from restore.files import FileError, Picture, mosaic, spill
 from restore.files.images import codec_threads
 from restore.instrument import instrument_of
 from restore.model import psf as psfs
+from restore.model.blur import Blur
 from restore.planes import Outcome, restore_picture
 from restore.results import DEFERRED, UNCHANGED, Callback, Progress
 from restore.settings import PathLike, Settings, Support, is_model_file
@@ -99,6 +100,20 @@ def restore_file(
 
 def _restore_mosaic(picture: Picture, settings: Settings, callback: Callback | None) -> Outcome:
     """One colour site at a time, since as one grey picture it would lose its colours."""
+    sites, resolved, blur = by_site(picture, settings)
+    outcome = restore_picture(sites, resolved, callback)
+    if sites.axes == picture.axes:
+        return outcome
+    outcome = replace(outcome, picture=mosaic.joined(outcome.picture.pixels, picture))
+    if blur is None:
+        return outcome
+    name = settings.psf if isinstance(settings.psf, str) else api.psf_file(settings)
+    summary = outcome.summary | {"psf": name or outcome.summary["psf"]}
+    return replace(outcome, psf=blur.kernel, summary=summary)
+
+
+def by_site(picture: Picture, settings: Settings) -> tuple[Picture, Settings, Blur | None]:
+    """A mosaic's sites, their settings and the blur given; or itself, if it cannot be parted."""
     found = "the picture is a colour camera's Bayer mosaic"
     resolved, notices = api.resolve(settings)
     instrument = instrument_of(picture, resolved)
@@ -107,7 +122,7 @@ def _restore_mosaic(picture: Picture, settings: Settings, callback: Callback | N
     is_kernel = isinstance(resolved.psf, str | np.ndarray | list | tuple)
     if has_mask or not is_kernel or picture.more or picture.alpha is not None:
         notice = f"{found}, whose colours are lost when it is restored as grey: demosaic it first"
-        return restore_picture(picture.with_notices(notice), settings, callback)
+        return picture.with_notices(notice), settings, None
 
     notice = f"{found}, so each of its four colour sites is restored on its own"
     if blur := given_blur(resolved.psf, space=picture.plane_shape):
@@ -116,14 +131,7 @@ def _restore_mosaic(picture: Picture, settings: Settings, callback: Callback | N
         )
     else:
         notice += ", and the PSF is in units of two pixels"
-    sites = mosaic.split(picture).with_notices(notice, *notices)
-    outcome = restore_picture(sites, resolved, callback)
-    outcome = replace(outcome, picture=mosaic.joined(outcome.picture.pixels, picture))
-    if blur is None:
-        return outcome
-    name = settings.psf if isinstance(settings.psf, str) else api.psf_file(settings)
-    summary = outcome.summary | {"psf": name or outcome.summary["psf"]}
-    return replace(outcome, psf=blur.kernel, summary=summary)
+    return mosaic.split(picture).with_notices(notice, *notices), resolved, blur
 
 
 def _with_history(picture: Picture, summary: dict[str, Any]) -> Picture:

@@ -10,7 +10,9 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     "restore.__main__",
     "restore.cli",
+    "restore.view",
     "restore.batch",
+    "restore.preview",
     "restore.job",
     "restore.calibrate",
     "restore.planes",

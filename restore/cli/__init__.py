@@ -9,7 +9,18 @@ from typing import Annotated
 import typer
 
 from restore import __version__
-from restore.cli import algorithms, batch, blur, compare, deblur, errors, options, psf, terminal
+from restore.cli import (
+    algorithms,
+    batch,
+    blur,
+    compare,
+    deblur,
+    errors,
+    options,
+    psf,
+    terminal,
+    view,
+)
 
 # Rich would take longer to import than all the rest of `--help`, so help is plain text.
 app = typer.Typer(
@@ -17,7 +28,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-_COMMANDS = deblur.deblur, batch.batch, psf.psf, blur.blur, compare.compare, algorithms.algorithms
+_COMMANDS = (
+    deblur.deblur,
+    view.view,
+    batch.batch,
+    psf.psf,
+    blur.blur,
+    compare.compare,
+    algorithms.algorithms,
+)
 for _command in _COMMANDS:
     app.command(cls=options.GroupedHelp)(_command)
 

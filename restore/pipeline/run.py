@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -19,7 +19,7 @@ from restore.pipeline.alpha import has_alpha
 from restore.pipeline.axes import Layout, checked_image, unmasked
 from restore.pipeline.channels import restore_channels
 from restore.pipeline.machine import keep_freed_memory, one_blas_thread, worker_count
-from restore.pipeline.memory import plan_tiles
+from restore.pipeline.memory import Plan, plan_tiles
 from restore.pipeline.report import option_notices, report
 from restore.pipeline.solver import choose_solver
 from restore.pipeline.threads import WorkerPool
@@ -70,6 +70,39 @@ def _restore(
         restore = partial(_restore, origin=replace(origin, other_bytes=held))
         return restore_channels(restore, image, settings, channel_axis, masks, callback)
     started = time.perf_counter()
+    prepared = prepare(image, settings, channel_axis, masks, origin)
+    job, source, layout, plan = prepared.job, prepared.source, prepared.layout, prepared.plan
+    computed: list[Trace] = []
+    if prepared.is_unchanged:
+        restored, traces = converted(image, job.dtype), [Trace(UNCHANGED)]
+    elif is_lazy(image):
+        from restore.pipeline.lazy import restore_lazily
+
+        restored = layout.unarranged(restore_lazily(job, source, plan.tiles, computed))
+        traces = [Trace(DEFERRED)]
+    else:
+        restored = np.empty(image.shape, job.dtype)
+        pool = WorkerPool(job, source, layout.arranged(restored), callback)
+        traces = pool.run(plan.tiles, worker_count(settings), plan.at_once)
+    return report(restored, job, traces, computed, time.perf_counter() - started, prepared.notices)
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """An image whose tiles can now be solved, in any order."""
+
+    job: TileJob
+    source: Source
+    layout: Layout
+    plan: Plan
+    notices: Sequence[str]
+    is_unchanged: bool
+
+
+def prepare(
+    image: Any, settings: Settings, channel_axis: int | None, masks: Sequence[Any], origin: Origin
+) -> Prepared:
+    """Arrange an image, estimate its model and choose its solver."""
     keep_freed_memory()
     settings = replace(settings, workers=worker_count(settings))
     Layout.of(image.shape, channel_axis, 1)  # A bad channel axis comes before a bad PSF.
@@ -94,21 +127,9 @@ def _restore(
     notices = [*remarks, *plan.notices]
     notices += option_notices(settings, model, solver, source, len(plan.tiles))
 
-    computed: list[Trace] = []
     is_unchanged = _changes_nothing(model, source, settings)
     source = model.sensor.defects.marked_on(source)
-    if is_unchanged:
-        restored, traces = converted(image, dtype), [Trace(UNCHANGED)]
-    elif is_lazy(image):
-        from restore.pipeline.lazy import restore_lazily
-
-        restored = layout.unarranged(restore_lazily(job, source, plan.tiles, computed))
-        traces = [Trace(DEFERRED)]
-    else:
-        restored = np.empty(image.shape, dtype)
-        pool = WorkerPool(job, source, layout.arranged(restored), callback)
-        traces = pool.run(plan.tiles, worker_count(settings), plan.at_once)
-    return report(restored, job, traces, computed, time.perf_counter() - started, notices)
+    return Prepared(job, source, layout, plan, notices, is_unchanged)
 
 
 def _changes_nothing(model: Model, source: Source, settings: Settings) -> bool:

@@ -40,22 +40,22 @@ def script(tmp_path):
 
 def test_set_up_happens_once_and_keeps_stdout_clean(script, tmp_path):
     ran, steps = script("run", "deblur", "a b.png")
-    assert steps == ["venv", "pip .[formats]"]
+    assert steps == ["venv", "pip .[formats,view]"]
     assert (ran.returncode, ran.stdout) == (7, f"{tmp_path}: -P -m restore deblur a b.png\n")
     assert script("run")[1] == []
-    assert script("test")[1] == ["pip .[formats,test]"]
+    assert script("test")[1] == ["pip .[formats,view,test]"]
     assert script("test")[1] == script("run")[1] == []
 
     (tmp_path / "check out" / "pyproject.toml").write_text("two")
-    assert script("run")[1] == ["pip .[formats]"]
-    assert script("test")[1] == ["pip .[formats,test]"]
+    assert script("run")[1] == ["pip .[formats,view]"]
+    assert script("test")[1] == ["pip .[formats,view,test]"]
 
 
 def test_an_unfinished_install_starts_again(script):
     script("run")
     ran, _ = script("test", PIP_STATUS="1")
     assert (ran.returncode, ran.stdout) == (1, "")
-    assert script("run")[1] == ["venv", "pip .[formats]"]
+    assert script("run")[1] == ["venv", "pip .[formats,view]"]
 
 
 def test_the_whole_suite_runs_unless_a_test_is_named(script):

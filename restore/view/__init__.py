@@ -1,0 +1,1 @@
+"""Restoring by eye: the page of `restore view`, and the napari widget."""
