@@ -47,8 +47,9 @@ class _Run:
 class DeblurWidget(widgets.Container):  # type: ignore[misc]
     """Restores an image layer, and adds the result as a new one."""
 
-    def __init__(self, viewer: "napari.Viewer") -> None:
-        self._viewer = viewer
+    def __init__(self, napari_viewer: "napari.Viewer") -> None:
+        # napari knows the argument by this name. It passes proxies, for which `is` does not hold.
+        self._viewer = napari_viewer
         self._run: _Run | None = None
         self._looks: dict[str, Any] = {}
 
@@ -103,7 +104,7 @@ class DeblurWidget(widgets.Container):  # type: ignore[misc]
             layer.events.units.connect(self._follow_scale)
 
     def _follow_scale(self, event: Any) -> None:
-        if event.source is self.image.value:
+        if event.source == self.image.value:
             self._show_voxel()
 
     def _show_controls(self) -> None:
@@ -138,7 +139,7 @@ class DeblurWidget(widgets.Container):  # type: ignore[misc]
         voxel = layers.voxel_from(self.voxel.value, layer)
         if self.source.value == OPTICS and voxel is None:
             raise ValueError("optics need the voxel size: type it, or set the layer's scale")
-        if bead is layer:
+        if bead == layer:
             raise ValueError("the PSF layer is the image itself: choose the layer of a bead")
         if bead is not None and (bead.rgb or bead.ndim > 3):
             raise ValueError("a PSF layer must be grey, and 2-D or 3-D")

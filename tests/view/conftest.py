@@ -1,3 +1,4 @@
+import os
 import shlex
 import tempfile
 from pathlib import Path
@@ -64,3 +65,14 @@ def run_shown():
             assert (program, main(arguments)) == ("restore", 0)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def needs():
+    """Skips a test whose program is missing, or fails it where CI should have installed that."""
+
+    def check(found, what):
+        if not found:
+            (pytest.fail if os.environ.get("RESTORE_REQUIRE_GUI") else pytest.skip)(f"needs {what}")
+
+    return check
