@@ -1,9 +1,10 @@
-"""Simulated cameras: random blurs, noise, compression, and a PSF that is not quite known."""
+"""Simulated cameras: blur, noise, clipping, gamma, JPEG, and a PSF that is not quite known."""
 
 from __future__ import annotations
 
 import io
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +12,20 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import fft, ndimage
 
+from restore.estimate.levels import Findings, gaussian_noise
+from restore.model.blur import Convolution, Psf
+from restore.model.observation import Observation, observe
+from restore.model.priors.learned import DenoiserPrior
+from restore.model.sensor import Sensor
+from restore.model.sensor.noise import Noise
+from restore.model.sensor.scale import Scale, linear_to_srgb, srgb_to_linear
+from restore.settings import Settings
+from restore.source import Piece, Source
 from training.scenes import log_uniform
 
 Array = NDArray[Any]
 
-REACH = 20
+REACH = 24
 FINE = 3  # Samples a pixel, along each axis, with which a PSF is drawn.
 
 
@@ -23,10 +33,13 @@ class Exposure(NamedTuple):
     """A blurred patch, its truth, and what the restoration is told about it."""
 
     sharp: Array
-    blurred: Array
-    spectrum: Array
-    noise: float
-    psf: Array
+    """In the units that the denoiser sees."""
+    observation: Observation
+    noise: Noise
+    is_at_border: bool
+    """Whether its hidden band stands for the picture's edge, and not for a tile's."""
+    white: float = np.inf
+    """Where the result is clipped, in the units of `sharp`."""
 
 
 def _lens(rng: np.random.Generator) -> Callable[[float], Array]:
@@ -58,7 +71,7 @@ def _shake(rng: np.random.Generator) -> Callable[[float], Array]:
         velocity = rng.uniform(0, 0.7) * velocity + jolts / jolts.std()
     path = np.cumsum(velocity)
     path -= path.mean()
-    path *= rng.uniform(1.5, 16) / abs(path).max()
+    path *= rng.uniform(1.5, 21) / abs(path).max()
     softness = rng.uniform(1, 2.4)
 
     def draw(scale: float) -> Array:
@@ -67,11 +80,6 @@ def _shake(rng: np.random.Generator) -> Callable[[float], Array]:
         return np.asarray(ndimage.gaussian_filter(fine, softness)[1::FINE, 1::FINE])
 
     return draw
-
-
-def _spectrum(psf: Array, side: int) -> Array:
-    padded = np.pad(psf / psf.sum(), (0, side - len(psf)))
-    return np.asarray(fft.rfft2(np.roll(padded, -REACH, (0, 1))), np.complex64)
 
 
 def _periodic(patch: Array) -> Array:
@@ -96,29 +104,81 @@ def _jpeg(image: Array, quality: int) -> Array:
     return np.asarray(decoded / 255 + image - image.clip(0, 1))
 
 
-def expose(rng: np.random.Generator, patch: Array) -> Exposure:
-    """Photograph a square patch (channels, side, side), with a periodic blur."""
-    sharp, side = _periodic(patch), patch.shape[-1]
+def _kernels(rng: np.random.Generator, is_wrong: bool) -> tuple[Array, Array]:
+    """The PSF that the restoration is told, and the true one."""
     draw = _lens(rng) if rng.random() < 0.55 else _shake(rng)
-    nominal = draw(1)
-    told = true = _spectrum(nominal, side)
-    fault = rng.random()
-    if fault < 0.15:
-        psf = draw(rng.uniform(0.88, 1.12))
-        true = _spectrum(psf * rng.lognormal(0, rng.uniform(0, 0.2), psf.shape), side)
+    told = true = draw(1)
+    if is_wrong:
+        true = draw(rng.uniform(0.88, 1.12))
+        true = true * rng.lognormal(0, rng.uniform(0, 0.2), true.shape)
+    return told / told.sum(), true / true.sum()
+
+
+def _visible_rows(rng: np.random.Generator, psf: Array, side: int) -> int:
+    """Half of the patches lose a band, as wide as the margin that the grid would have."""
+    rows = np.flatnonzero(psf.sum(axis=1) > 1e-3)
+    return side - int(2 * abs(rows - REACH).max() + 4) * (rng.random() < 0.5)
+
+
+def _blurred(scene: Array, psf: Array) -> Array:
+    return Convolution(psf, scene.shape[1:]).apply(scene)
+
+
+def expose_evenly(rng: np.random.Generator, patch: Array) -> Exposure:
+    """Blur a square patch (channels, side, side) periodically, and add white noise."""
+    sharp, side, fault = _periodic(patch), patch.shape[-1], rng.random()
+    is_wrong, is_jpeg = fault < 0.07, fault > 0.94
+    told, true = _kernels(rng, is_wrong)
     noise = log_uniform(rng, 0.002, 0.04) if rng.random() < 0.85 else log_uniform(rng, 5e-4, 0.1)
     grain = noise * rng.standard_normal(sharp.shape)
     if rng.random() < 0.3:  # Demosaicking makes the channels' noise alike.
         grain += rng.uniform(0, 0.9) * (grain.mean(0) - grain)
-    blurred = fft.irfft2(fft.rfft2(sharp) * true) + grain
-    if fault > 0.9:
+    blurred = _blurred(sharp, true) + grain
+    if is_jpeg:
         blurred = _jpeg(blurred, int(rng.integers(60, 96)))
     elif noise > 0.0015 and rng.random() < 0.5:
         blurred = np.round(255 * blurred) / 255
-    error = (blurred - fft.irfft2(fft.rfft2(sharp) * told)).sum(0) / len(sharp) ** 0.5
+    error = (blurred - _blurred(sharp, told)).sum(0) / len(sharp) ** 0.5
     # A noise estimate sees only a part of the error that a wrong PSF makes.
-    seen = rng.uniform(0.2, 0.9) if fault < 0.15 else rng.uniform(0.7, 1) if fault > 0.9 else 1
+    seen = rng.uniform(0.2, 0.9) if is_wrong else rng.uniform(0.7, 1) if is_jpeg else 1
     estimate = noise ** (1 - seen) * error.std() ** seen * rng.lognormal(0, 0.04)
-    return Exposure(
-        sharp, blurred.astype(np.float32), told[None], float(estimate), nominal / nominal.sum()
+    visible = blurred[:, : _visible_rows(rng, told, side)].astype(np.float32)
+    observation = observe(visible, Convolution(told, (side, side)))
+    return Exposure(sharp, observation, Noise(float(estimate)), rng.random() < 0.8)
+
+
+def photograph(rng: np.random.Generator, patch: Array) -> Exposure:
+    """Blur its light, count photons, clip, encode and often compress."""
+    side, (told, true) = patch.shape[-1], _kernels(rng, is_wrong=rng.random() < 0.05)
+    light = srgb_to_linear(_periodic(patch).clip(0)) * log_uniform(rng, 0.7, 1.3)
+    photons = log_uniform(rng, 500, 80_000)
+    values = linear_to_srgb(rng.poisson(photons * _blurred(light, true).clip(0)) / photons)
+    values = values.clip(0, 1)
+    if is_jpeg := rng.random() < 0.6:
+        values = _jpeg(values, int(rng.triangular(70, 96, 99)))
+    pixels = np.rint(255 * values).astype(np.uint8)
+    # A patch shows only a part of its picture's range, so the scale is not measured on it.
+    gain = 255 * rng.uniform(0.9, 1.25)
+    scale = Scale(pixels.dtype, 255, linear=True, offset=-0.1 * gain, gain=gain, clipped_at=255)
+    found = Findings(Source(pixels, 2), scale, Psf(_trimmed(told)), DenoiserPrior(), 0)
+    noise = gaussian_noise(found, Settings())[0]
+    # The level is not either. On whole pictures its estimate errs like this, and high for JPEG.
+    error = (
+        scale.to_working(pixels) - (255 * _blurred(light, told).clip(0, 1) - scale.offset) / gain
     )
+    if (precision := noise.precision(scale.to_working(pixels))) is not None:
+        error *= np.sqrt(precision)
+    bias = rng.lognormal(0.45, 0.2) if is_jpeg else rng.lognormal(0, 0.05)
+    noise = replace(noise, level=max(float(bias * error.std()), scale.rounding_noise))
+    visible = Piece(pixels[:, : _visible_rows(rng, told, side)])
+    observation = Sensor(scale, noise).observe(visible, Convolution(told, (side, side)))
+    if noise.tone is None or observation.lights is not None:
+        return expose_evenly(rng, patch)
+    sharp, white = (noise.tone.encode((255 * x - scale.offset) / gain) for x in (light, np.ones(1)))
+    return Exposure(sharp.astype(np.float32), observation, noise, rng.random() < 0.8, white.item())
+
+
+def _trimmed(psf: Array) -> Array:
+    rim = int(REACH - abs(np.argwhere(psf > 1e-3 * psf.max()) - REACH).max())
+    kept = psf[rim : len(psf) - rim, rim : len(psf) - rim]
+    return np.asarray(kept / kept.sum())

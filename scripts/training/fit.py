@@ -2,57 +2,90 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
+from copy import deepcopy
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-WARM_UP = 100
-REPORT_EVERY = 500
+WARM_UP = 50
+SAVE_EVERY = 50
+_MOMENTUM = 0.95
+_AVERAGED_STEPS = 200
+"""Batches are small, so the result is a running mean of the weights over about so many steps."""
 
 
 class Plan(NamedTuple):
-    """A number of steps, and a rate that falls in a line to about zero at step `horizon`."""
+    """A number of steps, and a rate that falls in a line to about zero over the second half."""
 
     steps: int
     rate: float
-    horizon: int
 
 
-def decibels(estimate: Tensor, truth: Tensor, floor: float = 3e-5) -> Tensor:
-    """Mean of minus the PSNR; the floor keeps flat patches from dominating."""
-    return 10 * torch.log10((estimate - truth).square().mean((1, 2, 3)) + floor).mean()
+class Muon(torch.optim.Optimizer):  # type: ignore[misc]
+    """Steps along the momentum with its singular values made about equal (Jordan et al. 2024).
+
+    PyTorch's own works in bfloat16, which most processors emulate very slowly.
+    """
+
+    def __init__(self, matrices: list[Tensor]) -> None:
+        super().__init__(matrices, {"lr": 0.0})
+
+    def step(self) -> None:
+        (group,) = self.param_groups
+        for matrix in group["params"]:
+            momentum = self.state[matrix].setdefault("momentum", torch.zeros_like(matrix))
+            momentum.lerp_(matrix.grad, 1 - _MOMENTUM)
+            x = matrix.grad.lerp(momentum, _MOMENTUM)
+            x = x / (x.norm() + 1e-12)
+            for _ in range(5):  # A Newton-Schulz iteration.
+                gram = x @ x.T
+                x = 3.4445 * x + (2.0315 * gram @ gram - 4.775 * gram) @ x
+            # The step has the size of Adam's, so that one rate serves both.
+            matrix.data -= group["lr"] * 0.2 * max(x.shape) ** 0.5 * x
 
 
-def fit(model: nn.Module, loss: Callable[[], Tensor], plan: Plan, checkpoint: Path) -> None:
+def fit(
+    model: nn.Module,
+    loss: Callable[[np.random.Generator], Tensor],
+    plan: Plan,
+    seed: list[int],
+    checkpoint: Path,
+) -> None:
     """Minimise `loss`: Muon for the inner filters, Adam for the rest.
 
-    The result goes to `checkpoint`, and the progress to a `.partial` file beside it.
+    It goes on from `checkpoint`, if that exists. Each step draws from a generator of its own, so
+    an interruption does not change the result.
     """
-    steps, rate, horizon = plan
     inner, rest = list[Tensor](), list[Tensor]()
     for name, parameter in model.named_parameters():
         (inner if "body" in name and parameter.ndim == 2 else rest).append(parameter)
-    optimisers = [
-        torch.optim.Muon(inner, rate, weight_decay=0.02, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.Adam(rest, rate, betas=(0.9, 0.99), fused=True),
-    ]
-    total, start = 0.0, time.monotonic()
-    for step in range(1, steps + 1):
+    optimisers = [Muon(inner), torch.optim.Adam(rest, betas=(0.9, 0.99), fused=True)]
+    mean = deepcopy(model).requires_grad_(False)
+    parts = [mean, model, *optimisers]
+    done, losses = 0, []
+    if checkpoint.exists():
+        done, states = torch.load(checkpoint)
+        for part, state in zip(parts, states, strict=True):
+            part.load_state_dict(state)
+    for step in range(done + 1, plan.steps + 1):
         model.zero_grad()
-        value = loss()
+        value = loss(np.random.default_rng([*seed, step]))
         value.backward()
         nn.utils.clip_grad_norm_(model.parameters(), 1.0, error_if_nonfinite=True, foreach=True)
+        share = min(step / WARM_UP, 1, 2.02 - 2 * step / plan.steps)
         for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = rate * min(step / WARM_UP, 1.01 - step / horizon)
+            optimiser.param_groups[0]["lr"] = plan.rate * share
             optimiser.step()
-        total += value.item()
-        if step % REPORT_EVERY == 0:
-            seconds = time.monotonic() - start
-            print(f"{checkpoint.stem} {step}/{steps} {total / REPORT_EVERY:.3f} {seconds:.0f} s")
-            torch.save(model.state_dict(), checkpoint.with_suffix(".partial"))
-            total = 0.0
-    torch.save(model.state_dict(), checkpoint)
+        for averaged, parameter in zip(mean.parameters(), model.parameters(), strict=True):
+            averaged.lerp_(parameter.data, 1 / min(1 + step / 4, _AVERAGED_STEPS))
+        losses.append(value.item())
+        if step % SAVE_EVERY == 0 or step == plan.steps:
+            print(f"{checkpoint.stem} {step}/{plan.steps} {np.mean(losses):.3f}", flush=True)
+            unfinished, losses = checkpoint.with_suffix(".partial"), []
+            torch.save((step, [part.state_dict() for part in parts]), unfinished)
+            unfinished.replace(checkpoint)
+    model.load_state_dict(mean.state_dict())

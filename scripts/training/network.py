@@ -62,12 +62,14 @@ class Network(nn.Module):  # type: ignore[misc]
 
     The first filters sum to zero and see the image in units of sigma, so that
     D(a x + b, a sigma) = a D(x, sigma) + b for every a > 0: exposure does not matter.
+    Their biases are linear in the `hints`, numbers that tell what kind of noise to expect.
     """
 
-    def __init__(self, inputs: int, outputs: int, widths: tuple[int, ...]) -> None:
+    def __init__(self, inputs: int, outputs: int, widths: tuple[int, ...], hints: int = 0) -> None:
         super().__init__()
-        self.outputs = outputs
+        self.inputs, self.outputs, self.widths = inputs, outputs, widths
         self.head = Filter(inputs, widths[0], 6, 0.5)
+        self.hinted = nn.Parameter(torch.zeros(hints, widths[0]))
         self.body = Level(*widths)
         self.tail = Filter(widths[0], 4 * outputs, 3, 0.05)
 
@@ -75,15 +77,22 @@ class Network(nn.Module):  # type: ignore[misc]
         kernel = self.head.kernel()
         return kernel - kernel.mean((2, 3), keepdim=True)
 
-    def forward(self, image: Tensor, sigma: Tensor) -> Tensor:
+    def forward(self, image: Tensor, sigma: Tensor, hints: Tensor | None = None) -> Tensor:
         sigma = sigma.view(-1, 1, 1, 1)
         padded = functional.pad(image / sigma, (2, 2, 2, 2), "replicate")
-        # bfloat16 would round the image itself by more than a faint noise.
         features = functional.conv2d(padded, self.head_kernel(), self.head.bias, stride=2)
-        with torch.autocast("cpu", torch.bfloat16):
-            features = features.to(torch.bfloat16, memory_format=torch.channels_last)
-            change = self.tail(self.body(features))
-        return image[:, -self.outputs :] + sigma * functional.pixel_shuffle(change.float(), 2)
+        if hints is not None:
+            features = features + (hints @ self.hinted)[..., None, None]
+        change = self.tail(self.body(features.contiguous(memory_format=torch.channels_last)))
+        return image[:, -self.outputs :] + sigma * functional.pixel_shuffle(change, 2)
+
+    def widened(self, more_inputs: int, hints: int) -> Network:
+        """A copy with more channels before its own, and hints, all of which it still ignores."""
+        copy = Network(more_inputs + self.inputs, self.outputs, self.widths, hints)
+        head = functional.pad(self.head.matrix.view(self.head.shape), (more_inputs, 0))
+        grown = {"head.matrix": head.flatten(1), "hinted": copy.hinted}
+        copy.load_state_dict(self.state_dict() | grown)
+        return copy
 
 
 def grey_network() -> Network:

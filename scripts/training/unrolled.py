@@ -6,63 +6,93 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from restore.model.forms.step_schedule import STEPS, Step, describe
-from restore.model.grid import Grid
-from restore.model.sensor.data_step import log_frequency
-from training.borders import Borders
+from restore.model.filters import OPPONENT
+from restore.model.forms.step_schedule import FEATURES, Step, averaging, describe
 from training.cameras import Exposure
-from training.network import Network
+from training.data_steps import differentiable_step
+from training.network import Network, chroma_network, grey_network
 
+SHARED_STEPS = 6
 # Lets the schedule move faster than the filters under the same learning rate.
 SCHEDULE_SCALE = 3.0
+BASIS = torch.from_numpy(OPPONENT / 3**0.5).float()  # Its first row takes the channels' mean.
 
 
 class Unrolled(nn.Module):  # type: ignore[misc]
-    """A denoising network and the schedule of the steps that use it."""
+    """A schedule, with one pair of denoising networks for all its steps or a pair for each."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, schedule: Tensor, greys: list[Network], chromas: list[Network]) -> None:
         super().__init__()
-        self.network = network
-        start = torch.zeros(STEPS, len(Step._fields), 3)
-        start[:, 0, 0] = torch.linspace(np.log(0.13), np.log(0.022), STEPS)
-        start[:, 0, 1] = torch.linspace(0.2, 0.7, STEPS)
-        start[:, 1, 0] = np.log(0.4)
-        self.table = nn.Parameter(start / SCHEDULE_SCALE)
+        self.table = nn.Parameter(schedule / SCHEDULE_SCALE)
+        self.greys, self.chromas = nn.ModuleList(greys), nn.ModuleList(chromas)
 
     def coefficients(self) -> Tensor:
         return SCHEDULE_SCALE * self.table
 
-    def forward(
-        self,
-        exposures: list[Exposure],
-        guides: list[Tensor] | None = None,
-        borders: Borders | None = None,
-    ) -> list[Tensor]:
-        """Return every step's estimate. The network sees `guides[step]` as its first channel."""
-        data = torch.from_numpy(np.array([e.blurred for e in exposures]))
-        spectrum = torch.from_numpy(np.array([e.spectrum for e in exposures]))
-        noise = torch.tensor([e.noise for e in exposures]).view(-1, 1, 1, 1)
-        features = np.array([describe(abs(e.spectrum) ** 2, e.noise) for e in exposures])
-        steps = self.coefficients() @ torch.from_numpy(features).float().T
-        frequency = torch.from_numpy(log_frequency(Grid(tuple(data.shape[2:])))).float()
-        power, observed = spectrum.abs().square(), torch.fft.rfft2(data)
+    def forward(self, exposures: list[Exposure]) -> list[list[Tensor]]:
+        """Return, for every step, each exposure's estimate."""
+        fits = [differentiable_step(exposure) for exposure in exposures]
+        features = torch.tensor(np.array([describe(e.observation, e.noise) for e in exposures]))
+        features = features.float()
+        estimates = [fit.start for fit in fits]
+        changes = removed = [torch.zeros_like(estimate) for estimate in estimates]
+        history = []
+        for index, rows in enumerate(self.coefficients()):
+            parameters, noisy = features @ rows.T, []
+            for n, (fit, exposure) in enumerate(zip(fits, exposures, strict=True)):
+                step = Step(*parameters[n])
+                level = exposure.noise.tone_level / averaging(exposure.observation)
+                penalty = level**2 * torch.exp(step.log_penalty - 2 * step.log_sigma)
+                kept = step.feedback * removed[n]
+                centre = estimates[n] + step.momentum * changes[n] - kept
+                noisy.append(fit.resolvent(centre, penalty, step.tilt) + kept)
+            denoised = self._denoised(index, noisy, estimates, parameters[:, 0].exp(), features)
+            changes = [new - old for new, old in zip(denoised, estimates, strict=True)]
+            removed = [x - z for x, z in zip(noisy, denoised, strict=True)]
+            history.append(estimates := denoised)
+        return history
 
-        estimates = []
-        estimate, change, removed = data, torch.zeros_like(data), torch.zeros_like(data)
-        if borders is not None:
-            estimate = borders.start
-        for index, parameters in enumerate(steps[..., None, None, None]):
-            step = Step(*parameters)
-            sigma = torch.exp(step.log_sigma)
-            penalty = (noise / sigma) ** 2 * torch.exp(step.log_penalty + step.tilt * frequency)
-            ahead = estimate + step.momentum * change
-            misfit = observed - spectrum * torch.fft.rfft2(ahead - step.feedback * removed)
-            if borders is not None:
-                misfit = borders.fill(misfit, penalty / (power + penalty))
-            noisy = ahead + torch.fft.irfft2(spectrum.conj() * misfit / (power + penalty))
-            seen = noisy if guides is None else torch.cat([guides[index], noisy], 1)
-            axes = [2 + axis for axis in (0, 1) if index >> axis & 1]
-            denoised = self.network(seen.flip(axes), sigma).flip(axes)
-            estimate, change, removed = denoised, denoised - estimate, noisy - denoised
-            estimates.append(estimate)
-        return estimates
+    def _denoised(
+        self, index: int, noisy: list[Tensor], earlier: list[Tensor], sigma: Tensor, hints: Tensor
+    ) -> list[Tensor]:
+        grey, chroma = (pair[index % len(pair)] for pair in (self.greys, self.chromas))
+        hints = hints[:, : len(grey.hinted)]
+        axes = [2 + axis for axis in (0, 1) if index >> axis & 1]
+        seen = torch.stack(
+            [torch.stack([(x - z).mean(0), x.mean(0)]) for x, z in zip(noisy, earlier, strict=True)]
+        )
+        denoised = list(grey(seen[:, -grey.inputs :].flip(axes), sigma, hints).flip(axes))
+        if coloured := [n for n, x in enumerate(noisy) if len(x) == 3]:
+            seen = torch.stack(
+                [
+                    torch.cat([denoised[n], torch.tensordot(BASIS[1:], noisy[n], 1)])
+                    for n in coloured
+                ]
+            )
+            chromas = chroma(seen.flip(axes), sigma[coloured], hints[coloured]).flip(axes)
+            for n, planes in zip(coloured, chromas, strict=True):
+                denoised[n] = torch.tensordot(3 * BASIS.T, torch.cat([denoised[n], planes]), 1)
+        return denoised
+
+
+def untrained() -> Unrolled:
+    """One pair of networks for all steps, with a level that falls from step to step."""
+    schedule = torch.zeros(SHARED_STEPS, len(Step._fields), FEATURES)
+    schedule[:, 0, 0] = torch.linspace(np.log(0.13), np.log(0.022), SHARED_STEPS)
+    schedule[:, 0, 1] = torch.linspace(0.2, 0.7, SHARED_STEPS)
+    schedule[:, 1, 0] = np.log(0.4)
+    return Unrolled(schedule, [grey_network()], [chroma_network()])
+
+
+def specialised(shared: Unrolled, steps: int) -> Unrolled:
+    """Fewer steps, each with its own copy of the networks.
+
+    The copies also get the schedule's features, and the grey ones what the data step changed.
+    """
+    by_step = shared.coefficients().detach().flatten(1).T[None]
+    schedule = nn.functional.interpolate(by_step, steps, mode="linear", align_corners=True)
+    return Unrolled(
+        schedule[0].T.reshape(steps, -1, FEATURES),
+        [shared.greys[0].widened(1, FEATURES) for _ in range(steps)],
+        [shared.chromas[0].widened(0, FEATURES) for _ in range(steps)],
+    )
