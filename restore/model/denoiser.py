@@ -13,13 +13,10 @@ from typing import Any
 import numpy as np
 
 from restore.arrays import Array
+from restore.model import networks
 from restore.model.filters import OPPONENT
 
 DenoiseFunction = Callable[[Array, float], Array]
-
-STRIDE = 8
-"""The shipped networks' coarsest level, in pixels."""
-WEIGHTS = Path(__file__).parent / "weights"
 
 _SIGNATURE = (
     "a denoiser takes a float32 image of shape (N, C, H, W), with C = 1 or 3 and any H and W, "
@@ -72,55 +69,8 @@ def load(prior: str | os.PathLike[str] | DenoiseFunction, workers: int = 1) -> D
     if callable(prior):
         return _from_function(prior)
     if prior == "learned":
-        return Denoiser("learned", functools.partial(_learned, workers=workers))
+        return Denoiser("learned", functools.partial(networks.denoised, workers=workers))
     return _from_file(Path(prior), workers)
-
-
-def _session(path: Path, workers: int) -> Any:
-    if not path.is_file():
-        raise ValueError(f"the denoiser {path} is not a file")
-    status = path.stat()
-    return _open(path.resolve(), (status.st_mtime_ns, status.st_size), workers)
-
-
-@functools.lru_cache(maxsize=8)
-def _open(path: Path, edition: tuple[int, int], workers: int) -> Any:
-    """`edition` is only part of the cache's key, so that a rewritten file is read again."""
-    # The runtime reads this as it loads, and would otherwise report to its maker.
-    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
-    import onnxruntime
-
-    if os.environ["ORT_DISABLE_TELEMETRY"] == "1":
-        onnxruntime.disable_telemetry_events()  # Windows' tracing ignores the variable.
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = workers
-    options.log_severity_level = 4  # Errors come back as exceptions.
-    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    try:
-        return onnxruntime.InferenceSession(str(path), options, ["CPUExecutionProvider"])
-    except Exception as error:  # ONNX Runtime's errors share no narrower base.
-        raise ValueError(f"{path} is not an ONNX model that can be run: {error}") from error
-
-
-def _run_shipped(name: str, image: Array, sigma: float, workers: int) -> Array:
-    """Return the change that a shipped network makes to the image's last channels."""
-    _, height, width = image.shape
-    padded = np.pad(image, [(0, 0), (2, 2 + -height % STRIDE), (2, 2 + -width % STRIDE)], "edge")
-    feed = {"image": np.asarray(padded[None], np.float32), "sigma": np.array([sigma], np.float32)}
-    (change,) = _session(WEIGHTS / f"{name}.onnx", workers).run(None, feed)
-    return np.asarray(change[0, :, :height, :width])
-
-
-def _learned(image: Array, sigma: float, workers: int) -> Array:
-    if sigma < 1e-12:  # The networks divide by it.
-        return image.copy()
-    if len(image) == 1:
-        return image + _run_shipped("grey", image, sigma, workers)
-    basis = OPPONENT.astype(image.dtype)
-    opponent = np.einsum("oc,chw->ohw", basis, image)
-    opponent[:1] += _run_shipped("grey", opponent[:1], sigma, workers)
-    opponent[1:] += _run_shipped("chroma", opponent, sigma, workers)
-    return np.asarray(np.einsum("oc,ohw->chw", basis, opponent))
 
 
 def _same_shape(name: str, result: object, given: Array) -> Array:
@@ -166,7 +116,7 @@ def _fits_signature(inputs: list[Any], outputs: list[Any]) -> bool:
 
 
 def _from_file(path: Path, workers: int) -> Denoiser:
-    session = _session(path, workers)
+    session = networks.session(path, workers)
     inputs, outputs = session.get_inputs(), session.get_outputs()
     if not _fits_signature(inputs, outputs):
         found = ", ".join(f"{i.name}: {i.type} {i.shape}" for i in inputs)

@@ -78,10 +78,9 @@ def choose_solver(model: Model, settings: Settings) -> Solver:
     method, form, geometry = _chosen(model, settings)
     max_iter = settings.max_iter or form.max_iter or model.sensor.noise.max_iter
     if form.is_schedule:
+        steps = vars(method)["steps"] if "steps" in settings.params else form.max_iter or max_iter
         # A shorter run walks the same schedule in longer strides.
-        max_iter = (
-            min(max_iter, vars(method)["steps"]) if settings.max_iter else vars(method)["steps"]
-        )
+        max_iter = min(settings.max_iter or steps, steps)
         method = vi.configure(method, steps=max_iter)
     tol = 0.0 if form.is_schedule else settings.tol
     return Solver(method, form, geometry, settings.params, max_iter, tol)

@@ -14,9 +14,9 @@ from scipy import fft
 
 from restore.arrays import Array, Shape
 from restore.model.blur import Blur, Convolution, reach
-from restore.model.denoiser import STRIDE
 from restore.model.grid import Grid
 from restore.model.model import Model
+from restore.model.networks import STRIDE
 from restore.model.observation import grid_for
 from restore.model.psf import profiles
 from restore.settings import Settings
@@ -29,6 +29,10 @@ _VOLUME_TILE = 160**3
 ALIGNMENT = STRIDE
 """Tiles start at multiples of the denoiser's stride, so that neighbours agree where they meet."""
 _LEAST_OVERLAP, _CORE_PER_OVERLAP = 16, 8
+_DENOISER_CORE_PER_OVERLAP = 14
+"""A network costs the same for each pixel of any tile, so less overlap is worth a larger one."""
+_DENOISER_WIDTHS, _USUAL_NOISE = 2, 0.002
+"""A denoiser stops an edge's ghosts within so many widths of the PSF, at that noise or more."""
 _GRADIENT_POWER = 0.002
 """The mean squared step between neighbouring pixels of a typical photograph."""
 _NEGLIGIBLE_ENERGY = 0.04
@@ -74,9 +78,12 @@ def cut_tiles(model: Model, space: Shape, settings: Settings, keep_whole: bool) 
     if is_small and not is_mirrored:
         return one
 
-    overlap = overlaps(psf, model.sensor.noise.level)
+    overlap, core_per_overlap = overlaps(psf, model.sensor.noise.level), _CORE_PER_OVERLAP
+    if model.prior.is_map:
+        overlap = tuple(map(min, overlap, _denoiser_overlaps(psf, model.sensor.noise.level)))
+        core_per_overlap = _DENOISER_CORE_PER_OVERLAP
     if settings.tile is None:
-        sides = automatic_sides(space, overlap, pixels)
+        sides = automatic_sides(space, overlap, pixels, core_per_overlap)
     else:
         sides = tuple(
             settings.tile if settings.tile >= max(k, ALIGNMENT) else n
@@ -132,6 +139,13 @@ def overlaps(psf: Array, noise: float) -> Shape:
     )
 
 
+def _denoiser_overlaps(psf: Array, noise: float) -> Shape:
+    """A linear filter carries ghosts far along a streak, and a denoiser takes them for noise."""
+    widths = _DENOISER_WIDTHS * max(1, _USUAL_NOISE / noise)
+    lengths = (max(2 * _LEAST_OVERLAP, widths * _width(p)) for p in profiles(np.abs(psf)))
+    return tuple(ALIGNMENT * math.ceil(length / ALIGNMENT) for length in lengths)
+
+
 def _wiener_reaches(blur: Convolution, noise: float) -> list[int]:
     roughness = blur.grid.laplacian()
     response = blur.spectrum.conj() / (blur.power + noise**2 / _GRADIENT_POWER * roughness)
@@ -148,13 +162,15 @@ def _width(profile: Array) -> int:
     return 2 * int(np.searchsorted(within, 0.998 * within[-1])) + 1
 
 
-def automatic_sides(space: Shape, overlap: Shape, pixels: int) -> Shape:
+def automatic_sides(
+    space: Shape, overlap: Shape, pixels: int, core_per_overlap: int = _CORE_PER_OVERLAP
+) -> Shape:
     """Sides of a core of about that many pixels, or more where the overlap would be most of it."""
     sides = list(space)
     # Short axes stay whole, and leave their share to the long ones.
     for done, axis in enumerate(np.argsort(space, kind="stable")):
         even_share = round(pixels ** (1 / (len(space) - done)))
-        sides[axis] = min(space[axis], max(even_share, _CORE_PER_OVERLAP * overlap[axis]))
+        sides[axis] = min(space[axis], max(even_share, core_per_overlap * overlap[axis]))
         pixels = max(1, pixels // sides[axis])
     return tuple(sides)
 

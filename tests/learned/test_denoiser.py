@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from onnx import TensorProto, helper
 from skimage.restoration import denoise_tv_chambolle
 
-from restore.model.denoiser import WEIGHTS, load
+from restore.model.denoiser import load
+from restore.model.networks import WEIGHTS
 
 
 def noisy(image, sigma):

@@ -7,10 +7,12 @@ from skimage.morphology import disk
 from skimage.restoration import denoise_tv_chambolle, wiener
 
 import restore
+from restore.model import psf as psfs
 from restore.model.blur import Convolution
 from restore.model.forms import warm_start
-from restore.model.forms.step_schedule import STEPS
+from restore.model.forms.recipes import recipe_for
 from restore.model.forms.warm_start import is_streak
+from restore.model.halving import halved
 from restore.model.observation import observe
 from restore.model.sensor import data_step
 from restore.model.sensor.noise import Noise
@@ -110,7 +112,7 @@ def test_every_step_is_feasible_and_keeps_the_type(shape, dtype, boundary, steps
     options = {"constraints": "box:0.2,0.7", "max_iter": steps, "boundary": boundary}
     options["callback"] = lambda progress: estimates.append(progress.image)
     restore.deblur(image, DISK, channel_axis=0, noise=0.01, **options)
-    assert len(estimates) == (steps or STEPS) * (2 if len(image) == 2 else 1)
+    assert len(estimates) == (steps or recipe_for("learned").steps) * (2 if len(image) == 2 else 1)
     for estimate in estimates:
         assert estimate.dtype == dtype
         assert dtype(0.2) <= estimate.min() <= estimate.max() <= dtype(0.7)
@@ -126,7 +128,7 @@ def test_a_flat_image_stays_flat(channels):
 @pytest.mark.parametrize("kind", [data_step.FilledStep, data_step.SplitStep])
 def test_the_data_step_solves_the_masked_normal_equations(monkeypatch, kind):
     monkeypatch.setattr(data_step, "FIRST_FILL", 200)
-    monkeypatch.setattr(data_step, "_FIRST_SPLITS", 300)
+    monkeypatch.setattr(data_step, "FIRST_SPLITS", 300)
     rng = np.random.default_rng(0)
     image, centre = rng.random((2, 1, 10, 12))
     seen = rng.random(image.shape) > 0.3
@@ -179,3 +181,37 @@ def test_clipped_noise_is_not_taken_for_lights():
     _, blurred = photograph(np.full((1, 72, 72), 0.85), DISK, 0.1)
     result = restored(blurred.clip(0, 1), DISK, 0.1)
     assert abs(result - 0.85).max() < 0.1
+
+
+def test_a_start_at_half_resolution_does_nearly_as_well(grey, psnr, monkeypatch):
+    psf = psfs.motion(21, 30)
+    psf = np.pad(psf, [((len(psf.T) - len(psf)) // 2,) * 2, (0, 0)])
+    truth, blurred = photograph(np.kron(grey, np.ones((2, 2))), psf, 0.003)
+    fine = psnr(truth, restored(blurred, psf, 0.003))
+    monkeypatch.setattr(warm_start, "_LARGEST_FINE", 0)
+    coarse = psnr(truth, restored(blurred, psf, 0.003))
+    monkeypatch.setattr(warm_start, "is_streak", lambda psf: False)
+    assert coarse > (fine + psnr(truth, restored(blurred, psf, 0.003))) / 2
+
+
+@pytest.mark.parametrize("shape", [(9, 9), (8, 11), (7, 10)])
+def test_halving_keeps_the_psfs_centre(shape):
+    """A ramp comes through any PSF as a ramp, shifted by the PSF's centre of mass."""
+    psf = np.random.default_rng(0).random(shape) ** 8
+    psf /= psf.sum()
+    y, x = np.indices((60, 60))
+    ramp = (y + 3.0 * x)[None]
+    blurred = ndimage.convolve(ramp, psf[None])
+    coarse = halved(observe(blurred, Convolution(psf, (80, 80), float)))
+    predicted = ndimage.convolve(ramp[:, ::2, ::2], coarse.blur.psf[None])
+    inner = np.s_[:, 8:22, 8:22]
+    np.testing.assert_allclose(coarse.data[inner], predicted[inner], atol=1e-6)
+
+
+def test_lamps_far_apart_are_each_found():
+    scene = np.full((1, 260, 260), 0.3)
+    scene[:, 20:25, 30:35], scene[:, 200:205, 180:185] = 12, 20
+    truth, blurred = photograph(scene, HOOK, 0.005)
+    result = restored(blurred.clip(0, 1), HOOK, 0.005)
+    assert abs(result - truth)[~ndimage.binary_dilation(truth > 1, iterations=8)].max() < 0.06
+    assert result[truth > 1].min() > 1

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import functools
 import json
-from importlib import resources
 from typing import NamedTuple
 
 import numpy as np
 
 from restore.arrays import Array
+from restore.model.networks import WEIGHTS
+from restore.model.observation import Observation
+from restore.model.sensor.noise import Noise
 from vi_solvers.schedules import Schedule
 
-STEPS = 6
 CLEAN = 3e-4
-"""Just under the least noise that the schedule was trained for."""
+"""Just under the least noise that the schedules were trained for."""
+FEATURES = 5
 
 
 class Step(NamedTuple):
@@ -32,28 +34,34 @@ class Step(NamedTuple):
     """The share of what the denoiser removed that is carried over: 1 in ADMM, 0 in plain HQS."""
 
 
-def describe(power: Array, noise: float) -> Array:
-    """Return the features in which each parameter is linear, given the blur's power spectrum.
+def averaging(observation: Observation) -> float:
+    """Schedules are for a grey image, and the mean of three channels has less noise than each."""
+    return 3**0.5 if len(observation.data) == 3 else 1.0
 
-    The numbers here only centre the features, and were fixed in training.
+
+def describe(observation: Observation, noise: Noise) -> Array:
+    """The features in which each parameter is linear.
+
+    They are 1, the noise, how much of the spectrum survives the blur, whether the blur acts on
+    light, and whether there is colour. The numbers only centre them, and were fixed in training.
     """
-    surviving = float(np.mean(power / (power + (noise / 0.05) ** 2)))
-    return np.array([1, np.log(noise / 0.01), np.log(max(surviving, 0.01)) + 1.5])
+    level, power = max(noise.tone_level / averaging(observation), CLEAN), observation.blur.power
+    surviving = float(np.mean(power / (power + (level / 0.05) ** 2)))
+    kinds = noise.tone is not None, len(observation.data) == 3
+    return np.array([1, np.log(level / 0.01), np.log(max(surviving, 0.01)) + 1.5, *kinds])
 
 
 @functools.cache
-def _table() -> Array:
-    """Coefficients of shape (STEPS, parameters, features)."""
-    text = (resources.files("restore.model") / "weights" / "schedule.json").read_text()
-    return np.array(json.loads(text)["coefficients"])
+def coefficients(name: str) -> Array:
+    """The table in that file of weights, of shape (steps, parameters, features)."""
+    return np.array(json.loads((WEIGHTS / name).read_text())["coefficients"])
 
 
-def trained_parameters(power: Array, noise: float, steps: int) -> dict[str, Schedule]:
-    """The parameters of `half-quadratic`, interpolated between the `STEPS` trained ones."""
-    trained = _table() @ describe(power, max(noise, CLEAN))
-    places = np.linspace(0, STEPS - 1, steps)
-    log_sigma, log_penalty, *rest = (np.interp(places, range(STEPS), c) for c in trained.T)
-    columns = np.exp(log_sigma), noise**2 * np.exp(log_penalty - 2 * log_sigma), *rest
+def trained_parameters(trained: Array, level: float, steps: int) -> dict[str, Schedule]:
+    """The parameters of `half-quadratic`, interpolated between the rows of `trained`."""
+    places, known = np.linspace(0, len(trained) - 1, steps), range(len(trained))
+    log_sigma, log_penalty, *rest = (np.interp(places, known, column) for column in trained.T)
+    columns = np.exp(log_sigma), level**2 * np.exp(log_penalty - 2 * log_sigma), *rest
     names = "level", "penalty", *Step._fields[2:]
     return {
         name: functools.partial(_term, column) for name, column in zip(names, columns, strict=True)

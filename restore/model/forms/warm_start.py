@@ -4,9 +4,12 @@ A streak carries sharp detail from beyond the frame far into it. Telling the two
 many iterations, and those of total variation are much cheaper than a network's.
 """
 
+import math
+
 import numpy as np
 
 from restore.arrays import Array
+from restore.model.halving import doubled, halved
 from restore.model.rough import rough_total_variation
 from restore.model.sensor.data_step import DataStep
 
@@ -15,6 +18,8 @@ _DATA_PENALTY = 0.03
 """A low one settles the unobserved margin soonest."""
 _WEIGHT, _THRESHOLD = 4e-3, 1 / 7
 """Five times total variation's own weight at 1% noise, and the shrinkage of one iteration."""
+_LARGEST_FINE, _COARSE_ITERATIONS = 640**2, 12
+"""A larger tile is started at half resolution, for a seventh of the cost and most of the gain."""
 _STREAK = 1.8
 """Between a spot and a line four pixels long."""
 
@@ -37,6 +42,11 @@ def warm_start(step: DataStep) -> Array:
         return observation.first_guess
     weight = _WEIGHT * (max(step.noise.level, 1e-3) / 0.01) ** 1.5
     penalties = _DATA_PENALTY, weight / _THRESHOLD
-    scene = rough_total_variation(observation, weight, penalties, _ITERATIONS)
+    if math.prod(frame.stop for frame in observation.frame) <= _LARGEST_FINE:
+        scene = rough_total_variation(observation, weight, penalties, _ITERATIONS)
+    else:
+        coarse = halved(observation)
+        change = rough_total_variation(coarse, weight, penalties, _COARSE_ITERATIONS) - coarse.data
+        scene = observation.first_guess + doubled(change, observation)
     step.start_from(scene)
     return scene

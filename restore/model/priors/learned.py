@@ -7,6 +7,7 @@ import vi_solvers as vi
 from restore.model import denoiser
 from restore.model.forms import Form
 from restore.model.forms.plug_and_play import fixed_point_form, half_quadratic_form
+from restore.model.forms.recipes import Source, recipe_for
 from restore.model.priors.base import Prior
 
 _OWN_METHOD = "half-quadratic"
@@ -16,7 +17,7 @@ _OWN_METHOD = "half-quadratic"
 class DenoiserPrior(Prior):
     """It has no block of the VI: methods apply it as a map."""
 
-    source: str | os.PathLike[str] | denoiser.DenoiseFunction = "learned"
+    source: Source = "learned"
     is_map, uses_spacing = True, False
 
     @property
@@ -40,7 +41,7 @@ class DenoiserPrior(Prior):
         if geometry not in (None, "fourier"):
             raise self._refusal(f"runs in the fourier geometry, not {geometry}")
         if method.name == _OWN_METHOD:
-            return half_quadratic_form(self.source), "fourier"
+            return half_quadratic_form(recipe_for(self.source)), "fourier"
         if method.maps != vi.Maps.NONE:
             return fixed_point_form(self.source), "fourier"
         takers = ", ".join(name for name, kind in vi.METHODS.items() if kind.maps != vi.Maps.NONE)

@@ -1,5 +1,6 @@
 """The data step of plug-and-play: the resolvent of the data term, for one centre after another."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -16,11 +17,11 @@ FIRST_FILL, LATER_FILL = 8, 3
 _EXACTING_NOISE = 4e-4
 """The less noise below this, the more an error in the filling is amplified."""
 _NOTABLE_DOUBT = 0.3
-_FIRST_SPLITS, _LATER_SPLITS, _RELAXATION = 10, 4, 1.7
+FIRST_SPLITS, LATER_SPLITS, RELAXATION = 5, 3, 1.7
 """ADMM's iterations from a smooth guess and from an earlier result, and its over-relaxation."""
 _DATA_PENALTY = 0.4
 """Over the typical weight. Under 1, the unobserved margin settles sooner."""
-_TYPICAL_LOG_FREQUENCY = -0.7
+TYPICAL_LOG_FREQUENCY = -0.7
 """Of the band in which a denoiser and the data compete."""
 
 
@@ -62,12 +63,17 @@ class DataStep(ABC):
         """The variance, in units of the noise's, that makes each misfit a likely one."""
         if not self.has_run:
             return None
-        excess = np.abs(misfit)
+        excess = np.square(misfit)
         if self.observation.precision is not None:
-            excess *= np.sqrt(self.observation.precision)
-        excess -= self.noise.outlier_size
-        np.copyto(excess, 0, where=dropped | (excess < 0))
-        return np.square(excess / self.noise.level) if excess.any() else None
+            excess *= self.observation.precision
+        is_far = (excess > self.noise.outlier_size**2) & ~dropped
+        if not is_far.any():
+            return None
+        doubt = np.zeros_like(excess)
+        doubt[is_far] = (
+            (np.sqrt(excess[is_far]) - self.noise.outlier_size) / self.noise.level
+        ) ** 2
+        return doubt
 
 
 class FilledStep(DataStep):
@@ -124,50 +130,74 @@ class SplitStep(DataStep):
     def __init__(self, observation: Observation, noise: Noise) -> None:
         super().__init__(observation, noise)
         precision = 1 if observation.precision is None else observation.precision
-        self.weights = (~self.missing * precision).astype(self.data.dtype)
-        self.scene = self.completed
-        self.data_pull = self.prior_pull = np.zeros_like(self.data)
+        self.weights = (~self.missing * precision).astype(self.data.dtype, copy=False)
+        self.data_penalty = _DATA_PENALTY * _typical(self.weights)
+        self.scene, self.prior_pull = self.completed, np.zeros((), self.data.dtype)
+        saturated = observation.saturated
+        self.clipped = None if saturated is None else np.flatnonzero(saturated & ~self.missing)
 
     def start_from(self, scene: Array) -> None:
         super().start_from(scene)
         self.scene = scene
 
     def resolvent(self, centre: Array, penalty: float, tilt: float) -> Array:
-        tone, noise, data = self.noise.tone, self.noise, self.data
+        tone, noise = self.noise.tone, self.noise
         light = centre if tone is None else tone.decode(centre)
         # The slope at the last result, which has none of the centre's overshoot.
-        slope = np.ones((), data.dtype) if tone is None else tone.slope(self.scene)
-        penalty *= (
-            float(np.exp(tilt * _TYPICAL_LOG_FREQUENCY)) * (noise.level / noise.tone_level) ** 2
-        )
-        stiffness, weights = penalty * slope**2, self.weights
-        if self.has_run:
-            doubt = self._outlier_doubt(data - self.blur.apply(light), self._dropped())
-            weights = weights if doubt is None else weights / (1 + doubt)
-        r1, r2 = _DATA_PENALTY * _typical(self.weights), _typical(stiffness)
-        nearest = nearest_pair(self.blur, r2 / r1, self.scene)
-        to_data, to_centre = weights / (weights + r1), stiffness / (stiffness + r2)
+        slope = np.ones((), centre.dtype) if tone is None else tone.slope(self.scene)
+        to_centre = np.square(slope)
+        typical = _typical(to_centre)
+        to_centre /= to_centre + typical
+        penalty *= typical * math.exp(tilt * TYPICAL_LOG_FREQUENCY)
+        penalty *= (noise.level / noise.tone_level) ** 2
+        nearest = nearest_pair(self.blur, penalty / self.data_penalty, self.scene)
+        to_data = self._to_data(light)
 
-        def data_move(u: Array) -> Array:
-            move: Array = to_data * (data - u)
-            if (saturated := self.observation.saturated) is not None:
-                np.maximum(move, 0, out=move, where=saturated)
-            return move
-
-        u, v = self.completed + self.data_pull / r1, self.scene + self.prior_pull / r2
-        for _ in range(_LATER_SPLITS if self.is_warm else _FIRST_SPLITS):
-            u_move, v_move = data_move(u), to_centre * (light - v)
-            u += u_move
-            v += v_move
-            blurred, scene = nearest(u + u_move, v + v_move)
-            u += _RELAXATION * (blurred - u) - u_move
-            v += _RELAXATION * (scene - v) - v_move
-        u_move, v_move = data_move(u), to_centre * (light - v)
-        self.completed, self.data_pull = u + u_move, -r1 * u_move
-        self.scene, self.prior_pull = v + v_move, -r2 * v_move
+        # Each is its variable plus the scaled multiplier. Being large, they change in place.
+        u = self.completed if self.has_run else self.completed.copy()
+        v = self.scene + self.prior_pull / penalty
+        for _ in range(LATER_SPLITS if self.has_run else FIRST_SPLITS):
+            u_move, v_move = _move(u, self.data, to_data, self.clipped), _move(v, light, to_centre)
+            images = nearest(_reflected(u, u_move), _reflected(v, v_move))
+            for variable, image, move in zip((u, v), images, (u_move, v_move), strict=True):
+                move += variable
+                move -= image
+                move *= RELAXATION
+                variable -= move
+            del u_move, v_move, images, image, move
+        v_move = _move(v, light, to_centre)
+        v += v_move
+        v_move *= -penalty
+        self.completed, self.scene, self.prior_pull = u, v, v_move
         self.is_warm = self.has_run = True
-        result: Array = centre + slope * (self.scene - light)
+        result: Array = v - light
+        result *= slope
+        result += centre
         return result
+
+    def _to_data(self, light: Array) -> Array:
+        """The share of the way to its datum that each pixel goes."""
+        weights = self.weights
+        if self.has_run and self.noise.is_robust:
+            doubt = self._outlier_doubt(self.data - self.blur.apply(light), self._dropped())
+            weights = weights if doubt is None else weights / (1 + doubt)
+        share: Array = weights / (weights + self.data_penalty)
+        return share
+
+
+def _move(x: Array, goal: Array, share: Array, only_up: Array | None = None) -> Array:
+    """That share of the way to the goal, which is only a lower bound at those flat indices."""
+    move: Array = goal - x
+    move *= share
+    if only_up is not None:
+        move.put(only_up, np.maximum(move.take(only_up), 0))
+    return move
+
+
+def _reflected(x: Array, move: Array) -> Array:
+    reflected: Array = x + move
+    reflected += move
+    return reflected
 
 
 def log_frequency(grid: Grid) -> Array:

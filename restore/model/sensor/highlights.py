@@ -9,9 +9,9 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
-from restore.arrays import Array, Mask
+from restore.arrays import Array, Mask, Shape
 from restore.model.blur import Convolution
 from restore.model.observation import Observation, filled
 from restore.model.richardson_lucy import richardson_lucy
@@ -30,22 +30,28 @@ _SKIRT = 0.1
 """What is under this share of a light nearby is its blur, and not the light."""
 _GLOW_ERROR = 0.1
 """The share of the lights' glow by which their estimate may be wrong."""
+_LEAST_CELL = 16
 
 
 def with_lights_apart(observation: Observation, noise: float) -> Observation:
     """Take the lights' glow out of the data, and let the pixels under it count for less."""
     if observation.saturated is None:
         return observation
-    data, blur = observation.data, Convolution(observation.blur.psf, observation.grid)
+    data, psf = observation.data, observation.blur.psf
     observed, clipped, _ = np.broadcast_arrays(observation.observed, observation.saturated, data)
     unclipped, lights = data.copy(), np.zeros_like(data)
     for channel in np.flatnonzero(clipped.any(axis=(1, 2))):
         black = data[channel].min()
-        plane = _Plane(blur, data[channel] - black, observed[channel], clipped[channel])
-        scene, support = plane.search(noise)
-        unclipped[channel] += clipped[channel] * np.maximum(blur.apply(scene) - plane.light, 0)
-        if support.any():
-            lights[channel] = plane.fit(scene, support)
+        for window, own in _surroundings(clipped[channel], psf.shape):
+            at: Any = (channel, *window)
+            blur = Convolution(psf, own.shape, data.dtype)
+            if not (clipped[at] & own).any():
+                continue
+            plane = _Plane(blur, data[at] - black, observed[at], clipped[at])
+            scene, support = plane.search(noise)
+            unclipped[at] += (clipped[at] & own) * np.maximum(blur.apply(scene) - plane.light, 0)
+            if (support & own).any():
+                lights[at] += own * plane.fit(scene, support)
     if not lights.any():
         return replace(observation, unclipped=unclipped)
     glow = observation.blur.apply(lights)
@@ -58,6 +64,31 @@ def with_lights_apart(observation: Observation, noise: float) -> Observation:
         precision=1 / (variance + doubt),
         lights=lights,
     )
+
+
+def _surroundings(clipped: Mask, psf_shape: Shape) -> list[tuple[tuple[Array, ...], Mask]]:
+    """For each group of clipped pixels, a window of the periodic grid and the group's part of it.
+
+    Most pictures clip in a few small places, and the steps need not run over the rest.
+    """
+    cells, sides = clipped, [max(n, _LEAST_CELL) for n in psf_shape]
+    for axis, side in enumerate(sides):
+        cells = np.logical_or.reduceat(cells, np.arange(0, cells.shape[axis], side), axis)
+    groups, _ = ndimage.label(ndimage.maximum_filter(cells, 3, mode="wrap"))
+    windows = []
+    for box in ndimage.find_objects(groups):
+        lines = []
+        for part, side, n in zip(box, sides, clipped.shape, strict=True):
+            # The window wraps around, and what that spoils stays in this rim.
+            length = fft.next_fast_len(side * (part.stop - part.start + 1), real=True)
+            lines.append((side * part.start - side // 2 + np.arange(min(length, n))) % n)
+        windows.append(np.ix_(*lines))
+    if sum(rows.size * columns.size for rows, columns in windows) > clipped.size / 2:
+        return [(np.ix_(*map(range, clipped.shape)), np.ones_like(clipped))]
+    return [
+        (window, groups[window[0] // sides[0], window[1] // sides[1]] == group)
+        for group, window in enumerate(windows, 1)
+    ]
 
 
 class _Plane:

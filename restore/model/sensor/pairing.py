@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from restore.arrays import Array
 from restore.model.blur import Operator
 from restore.model.conjugate_gradients import conjugate_gradients
@@ -28,7 +30,8 @@ def nearest_pair(blur: Operator, ratio: float, start: Array) -> Pairing:
             spectrum *= from_u
             other *= from_v
             spectrum += other
-            return grid.inverse(spectrum * blur.spectrum, True), grid.inverse(spectrum, True)
+            np.multiply(spectrum, blur.spectrum, out=other)
+            return grid.inverse(other, True), grid.inverse(spectrum, True)
 
         return exact
 

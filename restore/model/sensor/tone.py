@@ -20,17 +20,25 @@ class Tone:
     gain: float
 
     def slope(self, light: Array) -> Array:
-        slope: Array = self.gain / 2 / np.sqrt(np.maximum(light - self.black, 0) + self.knee)
-        return slope
+        slope = self._root(light)
+        return np.asarray(np.divide(self.gain / 2, slope, out=slope))
 
     def encode(self, light: Array) -> Array:
-        above = light - self.black
-        root = np.sqrt(np.maximum(above, 0) + self.knee)
-        tones: Array = self.gain * (root + np.minimum(above, 0) / (2 * self.knee**0.5))
+        tones = self._root(light)
+        tones += np.minimum(light - self.black, 0) / (2 * self.knee**0.5)
+        tones *= self.gain
         return tones
 
     def decode(self, tones: Array) -> Array:
-        root = tones / self.gain
-        bent = np.maximum(root, self.knee**0.5)
-        light: Array = bent * (2 * root - bent) + (self.black - self.knee)
+        bent = np.maximum(tones, self.gain * self.knee**0.5)
+        light: Array = tones - bent
+        light += tones
+        light *= bent
+        light *= self.gain**-2
+        light += self.black - self.knee
         return light
+
+    def _root(self, light: Array) -> Array:
+        root = np.asarray(np.maximum(light, self.black))
+        root += self.knee - self.black
+        return np.asarray(np.sqrt(root, out=root))
