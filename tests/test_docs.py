@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from vi_solvers import METHODS
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -31,3 +33,10 @@ def test_links_lead_somewhere(page):
         target = page.parent / name if name else page
         assert target.exists(), link
         assert not anchor or anchor in anchors(target), link
+
+
+def test_the_readme_lists_every_page_and_counts_the_methods():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    listed = re.findall(r"^\| \[.*\]\(docs/(.*)\) \|", readme, re.MULTILINE)
+    assert sorted(listed) == [page.name for page in PAGES[1:]]
+    assert f"{len(METHODS)} methods" in readme
