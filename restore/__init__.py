@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from restore.api import deblur, deblur_detailed
     from restore.batch import BatchResult, deblur_folder
-    from restore.model.blur import Blur
+    from restore.model.blur import Blur, PsfField
     from restore.model.grid import Grid
     from restore.model.priors import Prior
     from restore.results import Progress, Restoration
@@ -24,6 +24,7 @@ __all__ = [
     "PerChannel",
     "Prior",
     "Progress",
+    "PsfField",
     "Restoration",
     "Settings",
     "Support",
@@ -40,6 +41,7 @@ _HOMES = {
     "PerChannel": "settings",
     "Prior": "model.priors",
     "Progress": "results",
+    "PsfField": "model.blur",
     "Restoration": "results",
     "Settings": "settings",
     "Support": "settings",

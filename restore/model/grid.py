@@ -43,7 +43,7 @@ class Grid:
         return tuple(range(-len(self.shape), 0))
 
     @property
-    def _threads(self) -> int:
+    def threads(self) -> int:
         return self.workers if math.prod(self.shape) >= _THREADED_SIZE else 1
 
     @cached_property
@@ -60,16 +60,16 @@ class Grid:
         return np.asarray(reduce(np.add, [(2 * np.sin(np.pi * f) / h) ** 2 for f, h in lines]))
 
     def transform(self, x: Array) -> Array:
-        spectrum: Array = fft.rfftn(x, axes=self.axes, workers=self._threads)
+        spectrum: Array = fft.rfftn(x, axes=self.axes, workers=self.threads)
         return spectrum
 
     def inverse(self, spectrum: Array, overwrite: bool = False) -> Array:
         """Invert `transform`. With `overwrite`, the spectrum is used up, which saves a copy."""
         if len(self.shape) > 1:
             spectrum = fft.ifftn(
-                spectrum, axes=self.axes[:-1], overwrite_x=overwrite, workers=self._threads
+                spectrum, axes=self.axes[:-1], overwrite_x=overwrite, workers=self.threads
             )
-        x: Array = fft.irfft(spectrum, self.shape[-1], workers=self._threads)
+        x: Array = fft.irfft(spectrum, self.shape[-1], workers=self.threads)
         return x
 
     def filtered(self, x: Array, transfer: Array) -> Array:
@@ -85,7 +85,7 @@ class Grid:
         for axis in reversed(self.axes):
             transform = fft.rfft if axis == -1 else fft.fft
             wrapped = _wrapped(spectrum, axis, self.shape[axis])
-            spectrum = transform(wrapped, axis=axis, overwrite_x=True, workers=self._threads)
+            spectrum = transform(wrapped, axis=axis, overwrite_x=True, workers=self.threads)
         return spectrum
 
 

@@ -116,6 +116,7 @@ def prepare(
     source = layout.source(image, masks, constraints.support if constraints else None)
     source = replace(source, encoding=origin.encoding, white_level=origin.white_level)
     source = replace(source, wraps=settings.boundary == "periodic")
+    blur = blur and blur.for_picture(source.space)
 
     model = estimate_model(
         source, blur, constraints, replace(settings, voxel_size=spec_voxel(settings))

@@ -1,6 +1,7 @@
 """What every blur offers: a linear map with its adjoint, its reach, and its part on a tile."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -68,6 +69,14 @@ class Blur(ABC):
     def is_mirror_symmetric(self) -> bool:
         """Whether blurring a mirrored scene mirrors the picture, so `reflect` can pad the data."""
         return False
+
+    def for_picture(self, space: Shape) -> "Blur":
+        """The blur on a picture of that size, or a ValueError if it cannot be meant for one."""
+        return self
+
+    def kernel_at(self, position: Sequence[float]) -> Array:
+        """The PSF around that pixel of the picture, in the shape of `kernel`."""
+        return self.kernel
 
     def on(self, grid: Grid) -> "Operator":
         """The blur's part on one tile. Override it to compute transfer functions only once."""
