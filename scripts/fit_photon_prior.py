@@ -5,7 +5,7 @@
 
 It starts from the installed rule, and takes Gauss-Newton steps through the whole solver. The loss
 is the error in dB, and counts more where a scene trails Richardson-Lucy at its best iteration. A
-round takes about five minutes.
+round takes about six minutes.
 """
 
 import json
@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import specimens
-from specimens import Recording, bodies, fibres, spots
+from specimens import Recording, bodies, droplets, fibres, spots
 
 from restore.arrays import Array
 from restore.estimate.model import estimate_model
@@ -25,6 +25,7 @@ from restore.model.blur import Psf
 from restore.model.priors.local import PowerLaw, Rule, fitted_rule
 from restore.model.sensor.poisson import PoissonNoise
 from restore.pipeline.axes import Layout
+from restore.pipeline.machine import keep_freed_memory
 from restore.pipeline.solver import choose_solver
 from restore.pipeline.tile import TileJob
 from restore.pipeline.tiles import whole
@@ -34,8 +35,8 @@ IS_POSITIVE = np.array([True, False, False, False] * 3 + [True] * 4 + [False, Tr
 """These constants are fitted by their logarithm. The others are exponents."""
 NUDGE = np.where(IS_POSITIVE, 0.15, 0.05)
 """The step of a finite difference, and the unit in which steps are damped."""
-DAMPING, STEPS_IN_ROUND = 2e-4, 4
-ITERATIONS = 56
+DAMPING, STEPS_IN_ROUND = 2e-4, 6
+ITERATIONS = 50
 """About as many as a default run takes."""
 TRAILING = 2
 """A dB behind the rival counts this many times more than one ahead of it."""
@@ -107,19 +108,20 @@ def improved(cases: Sequence[Case], vector: Array) -> Array:
         before, after = loss(ahead), loss(leads(cases, reached))
         print(f"loss {before:.3f} -> {after:.3f}", flush=True)
         vector, errors, damping = (
-            (trial, reached, damping) if after < before else (vector, errors, 5 * damping)
+            (trial, reached, damping / 2) if after < before else (vector, errors, 5 * damping)
         )
     for case, lead in zip(cases, leads(cases, errors), strict=True):
-        print(f"{case.recording.name:28}{lead:+5.1f} dB on {case.rival:.1f}")
+        print(f"{case.recording.name:28}{lead:+5.1f} dB on {case.rival:.1f}", flush=True)
     return vector
 
 
 def main(path: str, rounds: str = "4") -> None:
+    keep_freed_memory()
     rng, vector = np.random.default_rng(0), as_vector(fitted_rule())
     recordings = [
-        *islice(specimens.recordings(rng, (160, 160), (25, 25)), 30),
-        *islice(specimens.recordings(rng, (18, 52, 52), (11, 17, 17)), 10),
-        *islice(specimens.recordings(rng, (24, 60, 60), (21, 33, 33), (spots, bodies, fibres)), 10),
+        *islice(specimens.recordings(rng, (116, 116), (25, 25)), 36),
+        *islice(specimens.recordings(rng, (15, 46, 46), (9, 15, 15), (bodies, droplets)), 4),
+        *islice(specimens.recordings(rng, (20, 50, 50), (17, 27, 27), (spots, bodies, fibres)), 9),
     ]
     cases = list(map(Case, recordings))
     for _ in range(int(rounds)):

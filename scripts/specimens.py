@@ -16,6 +16,9 @@ from restore.model.observation import grid_for
 Random = np.random.Generator
 Kind = Callable[[Shape, Random], Array]
 
+_COUNTERS = 0.3
+"""The share of the recordings that a photon counter makes, with no offset and no read noise."""
+
 
 @dataclass(frozen=True, eq=False)
 class Recording:
@@ -88,7 +91,16 @@ def tissue(shape: Shape, rng: Random) -> Array:
     return np.asarray(ndimage.gaussian_filter(scene, rng.uniform(0.2, 0.5)))
 
 
-KINDS = (spots, fibres, bodies, clouds, tissue)
+def droplets(shape: Shape, rng: Random) -> Array:
+    """Small even balls on black: nearly as rough as spots, though they have edges."""
+    scene, places = np.zeros(shape), np.moveaxis(np.indices(shape), 0, -1)
+    for _ in range(rng.integers(10, 30)):
+        distance = np.linalg.norm(places - rng.random(len(shape)) * shape, axis=-1)
+        scene += rng.uniform(0.3, 1) * (distance < _between(rng, 3, 10))
+    return scene
+
+
+KINDS = (spots, fibres, bodies, clouds, tissue, droplets)
 
 
 def random_psf(rng: Random, shape: Shape) -> Array:
@@ -108,6 +120,8 @@ def recorded(name: str, scene: Array, psf: Array, peak: float, rng: Random) -> R
     light = signal.fftconvolve(scene, psf, "valid").clip(0)
     scale, glow = peak / light.max(), peak * rng.choice([0, 0.01, 0.05])
     gain, offset, read_noise = _between(rng, 0.5, 5), rng.uniform(50, 500), rng.uniform(0.5, 3)
+    if rng.random() < _COUNTERS:
+        gain, offset, read_noise = 1, 0, 0
     photons = rng.poisson(scale * light + glow) + rng.normal(0, read_noise, light.shape)
     frame = tuple(slice(k // 2, k // 2 + n) for k, n in zip(psf.shape, light.shape, strict=True))
     image = np.rint(offset + gain * photons).astype(np.float32)
@@ -121,7 +135,7 @@ def recordings(
     shape = tuple(n + k - 1 for n, k in zip(frame, psf_shape, strict=True))
     for number in count():
         kind, is_bright = kinds[number // 2 % len(kinds)], number % 2
-        peak = _between(rng, 200, 5000) if is_bright else _between(rng, 15, 200)
+        peak = _between(rng, 100, 4000) if is_bright else _between(rng, 12, 100)
         name = f"{kind.__name__}, {len(shape)}-D, peak {peak:.0f}"
         yield recorded(name, kind(shape, rng), random_psf(rng, psf_shape), peak, rng)
 

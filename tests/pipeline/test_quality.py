@@ -85,13 +85,13 @@ def cells():
     return scene, psf, rng.poisson(ndimage.convolve(scene, psf, mode="wrap")).astype(np.float32)
 
 
-def test_poisson_rivals_gaussian_and_beats_the_best_richardson_lucy_at_low_counts(cells, gain):
+def test_poisson_beats_gaussian_and_the_best_richardson_lucy_at_low_counts(cells, gain):
     truth, psf, counts = cells
     restored = restore.deblur(counts, psf, noise_model="poisson", boundary="periodic")
     assert restored.min() >= 0
     assert restored.sum() == pytest.approx(counts.sum(), rel=1e-4)
     gaussian = restore.deblur(counts, psf, noise_model="gaussian", boundary="periodic")
-    assert gain(truth, gaussian, restored) > -0.3
+    assert gain(truth, gaussian, restored) > 0
     estimate = np.ones(counts.shape)
     for _ in range(25):
         ratio = counts / (ndimage.convolve(estimate, psf, mode="wrap") + 1e-9)

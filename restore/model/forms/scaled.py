@@ -93,7 +93,7 @@ def _pose(tile: TileModel, method: vi.Method, geometry: str) -> Formulation:
     )
 
 
-SCALED = Form(_pose, tol=0.001, bytes_per_voxel=48)
+SCALED = Form(_pose, tol=0.0015, bytes_per_voxel=48)
 
 
 def with_pilot(tile: TileModel) -> TileModel:
