@@ -17,6 +17,7 @@ from scipy import ndimage, optimize
 
 from restore.arrays import Array
 from restore.estimate.encoding import gamma_signs
+from restore.model.blur import Psf
 from restore.model.sensor.scale import Scale
 from restore.source import Source
 
@@ -42,7 +43,9 @@ def examples(rng: np.random.Generator) -> tuple[Array, Array]:
         noise = float(np.exp(rng.uniform(np.log(0.002), np.log(0.03))))
         picture = photograph(scene, psf, rng, noise, in_light=bool(in_light), quality=quality)
         psf = misjudged(psf, rng) if rng.random() < 0.3 else psf
-        signs = gamma_signs(Source(np.moveaxis(picture, -1, 0), 2), Scale(picture.dtype, 255), psf)
+        signs = gamma_signs(
+            Source(np.moveaxis(picture, -1, 0), 2), Scale(picture.dtype, 255), Psf(psf)
+        )
         if signs is not None:
             rows.append(signs)
             labels.append(2 * in_light - 1)

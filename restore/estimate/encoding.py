@@ -16,9 +16,9 @@ import numpy as np
 
 from restore.arrays import Array
 from restore.estimate.inpaint import surprise
-from restore.estimate.samples import contrasty_patches
+from restore.estimate.samples import contrasty_patches, psfs_within
 from restore.estimate.variance import chroma_share, variance_by_level
-from restore.model.blur import Convolution
+from restore.model.blur import Blur, Convolution
 from restore.model.filters import differences
 from restore.model.observation import Observation, grid_for, observe
 from restore.model.rough import rough_total_variation
@@ -39,25 +39,29 @@ _DEEP = -3.0
 """The log-odds for more than 8 bits, which instruments and programs write in linear values."""
 
 
-def is_gamma_encoded(source: Source, scale: Scale, psf: Array, declared: str | None) -> bool:
+def is_gamma_encoded(source: Source, scale: Scale, blur: Blur, declared: str | None) -> bool:
     """Whether to deblur in linear light. `declared` is what the file says: "srgb" or "linear"."""
     if declared == "linear" or source.ndim != 2 or min(source.space) < _SMALLEST_SIDE:
         return False
     if scale.dtype.kind not in "uf" or (scale.dtype.kind == "f" and scale.unit != 1):
         return False
-    signs = gamma_signs(source, scale, psf)
+    signs = gamma_signs(source, scale, blur)
     if signs is None:
         return False
     odds = _DECLARED if declared else _DEEP * (scale.dtype.itemsize > 1 and source.channels == 1)
     return bool(signs @ _weights() + odds > 0)
 
 
-def gamma_signs(source: Source, scale: Scale, psf: Array) -> Array | None:
+def gamma_signs(source: Source, scale: Scale, given: Blur) -> Array | None:
     """The figures whose weighted sum is the log-odds of gamma; None if the picture is too plain."""
-    width = round(4 * max(spreads(psf)))
+    width = round(4 * max(spreads(given.kernel)))
     side = max(_SIDE, min(5 * width, _LARGEST_SIDE), 2 * width)
-    patches, known = contrasty_patches(source, scale, side)
-    patches = patches.astype(np.float32) / scale.unit
+    patches, known, windows = contrasty_patches(source, scale, side)
+    psfs = np.array([psfs_within(given, window).mean(axis=0) for window in windows])
+    # Where a varying blur is slight, gamma leaves no trace.
+    widths = np.array([max(spreads(psf)) for psf in psfs])
+    order = np.argsort(widths < widths.max() / 2, kind="stable")
+    patches, known, psfs = patches[order].astype(np.float32) / scale.unit, known[order], psfs[order]
     usable = known & (patches > 0) & (patches < 1)
     levels, variances = variance_by_level(patches, usable)
     if not len(levels) or patches.min() < -0.1:
@@ -65,7 +69,8 @@ def gamma_signs(source: Source, scale: Scale, psf: Array) -> Array | None:
     noise = max(float(np.sqrt(np.median(variances))), _LEAST_NOISE)
     count = min(len(patches), _PATCHES if side < 2 * _SIDE else 2)
     green = slice(count - (count == 3)), source.channels // 2  # Three would pass for RGB.
-    blur = Convolution(psf, grid_for(patches.shape[2:], psf.shape, "open"))
+    # The patches stand for channels, and each has its own PSF.
+    blur = Convolution(psfs[green[0]], grid_for(patches.shape[2:], psfs.shape[1:], "open"))
     stored, weight = observe(patches[green], blur, usable[green]), 8e-4 * (noise / 0.01) ** 1.5
     scene, misfit, costs = _trial(stored, weight)
     scene = scene.clip(0, 1)
@@ -78,12 +83,14 @@ def gamma_signs(source: Source, scale: Scale, psf: Array) -> Array | None:
 
     # A thin trail lets the scene's texture through to the finest grain, and then tells more itself.
     finest = blur.grid.laplacian() ** 4
-    trust = noise**2 / (noise**2 + _TEXTURE**2 * float(np.average(blur.power, weights=finest)))
+    trust = noise**2 / (
+        noise**2 + _TEXTURE**2 * float(np.average(blur.power.mean(axis=0), weights=finest))
+    )
     spread = np.log(levels) - np.log(levels).mean()
     slope = spread @ np.log(variances + 1e-12) / (spread @ spread + 0.3)
     is_processed = False
     if source.channels == 3:
-        residuals = surprise(patches.reshape(-1, *patches.shape[2:]), psf).reshape(patches.shape)
+        residuals = np.array([surprise(*pair) for pair in zip(patches, psfs, strict=True)])
         is_processed = chroma_share(residuals, usable) < _SMOOTHED_CHROMA
     noise_signs = [trust * np.clip(slope, -0.5, 0.5) * (not is_processed), is_processed]
     return np.array(

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from restore.arrays import Array
-from restore.estimate.noise import NoiseLevel, estimate_noise
+from restore.estimate.noise import NoiseLevel, noise_under
 from restore.estimate.samples import contrasty_patches, sample_patches
 from restore.estimate.variance import variance_by_level
 from restore.model.blur import Blur
@@ -48,12 +48,12 @@ class Findings:
     """The caution that an estimated blur calls for."""
 
     @cached_property
-    def samples(self) -> tuple[list[Array], Array, bool]:
-        return sample_patches(self.source, self.scale, self.blur.kernel)
+    def samples(self) -> tuple[list[Array], list[Array], bool]:
+        return sample_patches(self.source, self.scale, self.blur)
 
     @cached_property
     def measured(self) -> NoiseLevel:
-        return estimate_noise(*self.samples)
+        return noise_under(*self.samples)
 
     @property
     def is_suspect(self) -> bool:
@@ -87,7 +87,7 @@ def _in_light(found: Findings, even: Noise, is_given: bool) -> Noise:
     scale = found.scale
     if found.source.ndim != 2:
         return even
-    patches, known = contrasty_patches(found.source, scale, _PATCH)
+    patches, known, _ = contrasty_patches(found.source, scale, _PATCH)
     light, black = scale.to_working(patches), float(scale.to_working([0])[0])
     levels, variances = variance_by_level(light - black, known)
     typical = float(np.mean([p.mean() for p in found.samples[0]]))

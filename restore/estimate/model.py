@@ -102,15 +102,15 @@ def _look(
     source: Source, settings: Settings, keep_zero: bool, blur: Blur | None
 ) -> tuple[Source, Scale, Defects, list[str]]:
     """The pixels that show the scene, their scale, what the others are, and notices."""
-    counts_photons, psf = settings.noise_model == "poisson", None if blur is None else blur.kernel
+    counts_photons, psf = settings.noise_model == "poisson", None if blur is None else blur.sharpest
     scale, notices = _scale(source, blur, settings, keep_zero, linear=False)
     defects = Defects()
     if settings.defects is not False:
         scale = replace(scale, saturation=find_saturation(source, scale))
         defects = find_defects(source, scale, psf, counts_photons)
     scene, linear = defects.marked_on(source), bool(settings.linear)
-    if settings.linear is None and psf is not None and psf.size > 1 and not counts_photons:
-        linear = settings.noise != 0 and is_gamma_encoded(scene, scale, psf, source.encoding)
+    if settings.linear is None and blur is not None and blur.kernel.size > 1 and not counts_photons:
+        linear = settings.noise != 0 and is_gamma_encoded(scene, scale, blur, source.encoding)
     if linear or defects.shares:
         scale, notices = _scale(scene, blur, settings, keep_zero, linear)
         if settings.defects is not False:
@@ -130,7 +130,7 @@ def _scale(
         linear=linear,
         keep_zero=keep_zero or bool(needs_positive),
         below_one=high == 1,
-        spike_ndim=source.ndim if blur and spreads_every_point(blur.kernel) else None,
+        spike_ndim=source.ndim if blur and spreads_every_point(blur.sharpest) else None,
     )
     if needs_positive and least < -0.5 * greatest:
         raise ValueError(

@@ -7,7 +7,7 @@ that band quiet but lift the floor of the inner ones, and the restoration must a
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import reduce
 from itertools import pairwise
 
@@ -64,6 +64,7 @@ def estimate_noise(patches: Sequence[Array], psf: Array, intact: bool = True) ->
     """Estimate the noise's standard deviation from equal-sized grey patches of one image.
 
     Unless they are `intact`, with no holes or clipped areas, the inner bands are trusted less.
+    Several PSFs, along a first axis, each blur a part of every patch.
     """
     shape = patches[0].shape
     window = reduce(np.multiply, np.ix_(*map(_taper, shape))).astype(patches[0].dtype)
@@ -100,13 +101,27 @@ def estimate_noise(patches: Sequence[Array], psf: Array, intact: bool = True) ->
     return NoiseLevel(math.sqrt(white), math.sqrt(max(shown, suspected)), math.sqrt(certain))
 
 
+def noise_under(patches: Sequence[Array], psfs: Sequence[Array], intact: bool) -> NoiseLevel:
+    """`estimate_noise` for patches that each have their own PSFs.
+
+    Spectra whose zeros differ cannot be pooled, so each patch is heard alone. Where the blur is
+    least, texture passes for noise, so only the more blurred half have a say.
+    """
+    if all(np.array_equal(psf, psfs[0]) for psf in psfs):
+        return estimate_noise(patches, psfs[0], intact)
+    order = np.argsort([np.square(psf).sum() / len(psf) for psf in psfs], kind="stable")
+    levels = [estimate_noise([patches[k]], psfs[k], intact) for k in order[: len(order) // 2 + 1]]
+    return NoiseLevel(*np.median([astuple(level) for level in levels], axis=0).tolist())
+
+
 def _expected_signals(psf: Array, window: Array) -> tuple[Array, Array]:
     """The periodograms, through the window, of a blurred scene of edges and of one of points.
 
     Also returns the length of each frequency.
     """
     fine = Grid(tuple(2 * n for n in window.shape), np.float64)
-    lines, laplacian, power = fine.frequencies, fine.laplacian() / 4, abs(fine.transfer(psf)) ** 2
+    lines, laplacian = fine.frequencies, fine.laplacian() / 4
+    power = np.mean(abs(fine.transfer(psf.reshape(-1, *psf.shape[-window.ndim :]))) ** 2, axis=0)
     laplacian.flat[0] = np.inf
     scenes = np.stack([power / laplacian ** (_SLOPE / 2), power])
     # The window's spectrum, and so its leakage, is a product over the axes.

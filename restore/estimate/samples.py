@@ -9,6 +9,7 @@ import numpy as np
 from restore.arrays import Array, Mask, Shape
 from restore.estimate.inpaint import inpainted
 from restore.estimate.noise import patch_shape
+from restore.model.blur import Blur
 from restore.model.observation import filled
 from restore.model.sensor.scale import Scale
 from restore.source import Index, Piece, Source, Window, is_lazy
@@ -16,20 +17,37 @@ from restore.source import Index, Piece, Source, Window, is_lazy
 _PATCHES = 9
 _NEGLIGIBLE_FLAW = 1e-3
 _RIM = 7
+_NEAR = 0.35, 0.65
+"""Places along a patch that lie as far apart as its tapered pixels do."""
 
 
-def sample_patches(source: Source, scale: Scale, psf: Array) -> tuple[list[Array], Array, bool]:
-    """Grey patches from all over the image, in working units; the PSF; whether they are intact."""
-    pieces = _loaded(source, _places(source, patch_shape(source.space, psf.shape)))
+def sample_patches(
+    source: Source, scale: Scale, blur: Blur
+) -> tuple[list[Array], list[Array], bool]:
+    """Grey patches from all over the image, in working units; their PSFs; whether all is intact."""
+    places = _places(source, patch_shape(source.space, blur.kernel.shape))
+    pieces = _loaded(source, places)
 
     # Holes and clipped or blank areas falsify the noise, so the patches with fewest of them count.
     flaws = [_flawed_share(piece, scale) for piece in pieces]
     intact = min(flaws) <= _NEGLIGIBLE_FLAW
     limit = _NEGLIGIBLE_FLAW if intact else min(flaws) + 0.15
-    chosen = [piece for piece, flaw in zip(pieces, flaws, strict=True) if flaw <= limit]
-    if psf.ndim != 2:
-        return [_grey(piece, scale) for piece in chosen], psf, intact
-    return [_mended(piece, scale, psf) for piece in chosen], psf, intact
+    chosen = [k for k, flaw in enumerate(flaws) if flaw <= limit]
+    pieces, psfs = [pieces[k] for k in chosen], [psfs_within(blur, places[k][1]) for k in chosen]
+    if source.ndim != 2:
+        return [_grey(piece, scale) for piece in pieces], psfs, intact
+    mended = [_mended(p, scale, near.mean(axis=0)) for p, near in zip(pieces, psfs, strict=True)]
+    return mended, psfs, intact
+
+
+def psfs_within(blur: Blur, window: Window) -> Array:
+    """The distinct PSFs at a few places around the window's middle, along a first axis."""
+    lines = [[part.start + share * (part.stop - part.start) for share in _NEAR] for part in window]
+    distinct: list[Array] = []
+    for psf in map(blur.kernel_at, product(*lines)):
+        if not any(psf is other or np.array_equal(psf, other) for other in distinct):
+            distinct.append(psf)
+    return np.array(distinct)
 
 
 def _mended(piece: Piece, scale: Scale, psf: Array) -> Array:
@@ -41,10 +59,10 @@ def _mended(piece: Piece, scale: Scale, psf: Array) -> Array:
     return inpainted(grey[None], sound, psf)[0] if 0.3 < sound.mean() < 1 else grey
 
 
-def contrasty_patches(source: Source, scale: Scale, side: int) -> tuple[Array, Mask]:
-    """Up to `_PATCHES` patches of a 2-D image as stored, most contrast first, and what is known."""
+def contrasty_patches(source: Source, scale: Scale, side: int) -> tuple[Array, Mask, list[Window]]:
+    """Patches of a 2-D image as stored, most contrast first; what is known; where they lie."""
     shape = tuple(min(side, n) for n in source.space)
-    pieces = _loaded(source, _places(source, shape, 4 * _PATCHES))
+    pieces = _loaded(source, places := _places(source, shape, 4 * _PATCHES))
     patches = np.array([piece.values for piece in pieces], np.float32)
     known = np.array([_unflawed(piece, scale) for piece in pieces])
     patches[~known] = 0
@@ -55,7 +73,7 @@ def contrasty_patches(source: Source, scale: Scale, side: int) -> tuple[Array, M
         for g, w in ((grey, whole), (grey.swapaxes(1, 2), whole.swapaxes(1, 2)))
     )
     best = np.argsort(-contrast * whole.mean(axis=(1, 2)) ** 8, kind="stable")[:_PATCHES]
-    return patches[best], known[best]
+    return patches[best], known[best], [places[k][1] for k in best]
 
 
 def _loaded(source: Source, places: list[tuple[Index, Window]]) -> list[Piece]:

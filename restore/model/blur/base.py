@@ -78,6 +78,11 @@ class Blur(ABC):
         """The PSF around that pixel of the picture, in the shape of `kernel`."""
         return self.kernel
 
+    @property
+    def sharpest(self) -> Array:
+        """The PSF that blurs least. What is too sharp for it cannot be the scene's, anywhere."""
+        return self.kernel
+
     def on(self, grid: Grid) -> "Operator":
         """The blur's part on one tile. Override it to compute transfer functions only once."""
         return Operator(self, grid)

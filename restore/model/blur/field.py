@@ -96,6 +96,11 @@ class PsfField(Blur):
             kernel = np.asarray(sum(weights[i] * kernel[i] for i in np.flatnonzero(weights)))
         return kernel
 
+    @cached_property
+    def sharpest(self) -> Array:
+        kernels = self.kernels.reshape(-1, self.kernel.size)
+        return kernels[np.square(kernels).sum(axis=1).argmax()].reshape(self.kernel.shape)
+
     def on(self, grid: Grid) -> Operator:
         return FilterFlow(self, self.kernels, self._nodes_on(grid.shape), grid)
 
