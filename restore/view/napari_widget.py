@@ -17,7 +17,7 @@ from restore.view import napari_layers as layers
 from restore.view import wording
 from restore.view.cancel import Cancelled, cancellable
 
-AUTOMATIC, OPTICS, LAYER = "Automatic", "From optics", "From a layer"
+AUTOMATIC, SHAKE, OPTICS, LAYER = "Automatic", "Camera shake", "From optics", "From a layer"
 _IMMERSIONS = {"Oil": 1.515, "Glycerol": 1.47, "Silicone": 1.406, "Water": 1.333, "Air": 1.0}
 _POLL_MS = 100
 
@@ -51,11 +51,12 @@ class DeblurWidget(widgets.Container):  # type: ignore[misc]
         # napari knows the argument by this name. It passes proxies, for which `is` does not hold.
         self._viewer = napari_viewer
         self._run: _Run | None = None
+        self._original: Any = None
         self._looks: dict[str, Any] = {}
 
         self.image = widgets.ComboBox(label="Image", choices=self._image_layers)
         self.voxel = widgets.LineEdit(label="Voxel (µm)", tooltip="Z × Y × X, from the scale.")
-        self.source = widgets.ComboBox(label="PSF", choices=(AUTOMATIC, OPTICS, LAYER))
+        self.source = widgets.ComboBox(label="PSF", choices=(AUTOMATIC, SHAKE, OPTICS, LAYER))
         self.psf_layer = widgets.ComboBox(label="PSF layer", choices=self._image_layers)
         self.modality = widgets.ComboBox(label="Microscope", choices=("Widefield", "Confocal"))
         self.na = widgets.FloatSpinBox(label="NA", value=1.4, min=0.01, max=1.7, step=0.05)
@@ -81,6 +82,7 @@ class DeblurWidget(widgets.Container):  # type: ignore[misc]
 
         self.message.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.voxel.native.setPlaceholderText("The layer has no scale")
+        self.message.native.setPlaceholderText("Open an image, choose its PSF and press Deblur.")
         self._timer = QTimer(self.native)
         self._timer.timeout.connect(self._poll)
         self.image.changed.connect(self._show_voxel)
@@ -120,7 +122,7 @@ class DeblurWidget(widgets.Container):  # type: ignore[misc]
 
     def _spec(self) -> str:
         if self.source.value != OPTICS:
-            return "auto"
+            return "auto:shake" if self.source.value == SHAKE else "auto"
         optics = {
             "na": self.na.value,
             "wavelength": self.emission.value,
@@ -166,7 +168,7 @@ class DeblurWidget(widgets.Container):  # type: ignore[misc]
         except ValueError as error:
             self._say(f"Not restored: {error}.")
             return
-        self._run = _Run(work)
+        self._run, self._original = _Run(work), self.image.value
         # Neither a closed widget nor a closed napari waits for the end.
         self.native.destroyed.connect(self._run.cancel)
         QCoreApplication.instance().aboutToQuit.connect(self._run.unwanted.set)
@@ -188,7 +190,7 @@ class DeblurWidget(widgets.Container):  # type: ignore[misc]
         if not run.future.done():
             return
         self._timer.stop()
-        self._run = None
+        self._run, self._original, original = None, None, self._original
         self._show_controls()
         error = run.future.exception()
         if run.unwanted.is_set() or isinstance(error, Cancelled):
@@ -196,11 +198,11 @@ class DeblurWidget(widgets.Container):  # type: ignore[misc]
         elif error is not None:
             self._say(f"Not restored: {wording.error_in_words(error)}.")
         else:
-            self._finish(run.future.result())
+            self._finish(run.future.result(), original)
 
-    def _finish(self, outcome: Outcome) -> None:
+    def _finish(self, outcome: Outcome, original: Any) -> None:
         summary, found = outcome.summary, outcome.results[0]
-        notices = wording.notices(summary["notices"])
+        notices = wording.notices(summary["notices"], wording.IN_NAPARI)
         if summary["status"] in DIVERGED:
             self._say("Not restored: the method diverged.", *notices)
         elif summary["status"] == UNCHANGED:
@@ -211,6 +213,9 @@ class DeblurWidget(widgets.Container):  # type: ignore[misc]
                 outcome.picture.samples, metadata=metadata, **self._looks
             )
             done = f"Added {added.name}, in {summary['seconds']:.1f} s."
+            if added.blending == "additive":
+                original.visible = False
+                done += " The original is hidden, since its blur would show through."
             self._say(
                 done, f"{wording.blur_in_words(found)}.", *wording.assumptions(found), *notices
             )

@@ -1,7 +1,7 @@
 """What was found and assumed, in the words of someone who looks at pictures."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from restore.evaluate.text import printable
@@ -14,6 +14,7 @@ _SHAPES = {
     r"disk:(?:radius=)?([\d.]+)": "Out of focus, radius {} px",
     r"motion:(?:length=)?([\d.]+),angle=([-\d.]+)": "Straight motion, {} px at {}°",
     r"gaussian:(?:sigma=)?([\d.]+)": "Soft blur, σ {} px",
+    r"gaussian:(?:sigma=)?([\d.]+(?:x[\d.]+)+)": "Soft blur, σ {} px",
     r"gaussian:sigma=([\d.]+),across=([\d.]+).*": "Soft blur, σ {} by {} px",
     r"auto:shake.*": "Camera shake",
     r"auto:local.*": "A blur that varies over the picture",
@@ -26,6 +27,8 @@ _FOR_THE_SCREEN = {
     r"try --psf auto:shake": "try Camera shake",
 }
 """The library's advice names flags, and here there are controls."""
+ON_THE_PAGE = {r"(Fill in|Give) --psf": r"\1, under Optics or formula,"}
+IN_NAPARI = {r"(Fill in|Give) --psf.*": "For that, choose the PSF From optics or From a layer."}
 _LEFT_OUT = {
     "border": "A border ({}) is left as it is.",
     "overlay": "Text or graphics on the picture ({}) are left as they are.",
@@ -73,11 +76,11 @@ def assumptions(found: Restoration) -> list[str]:
     return lines
 
 
-def notices(texts: Iterable[str]) -> list[str]:
-    """The library's notices as sentences."""
+def notices(texts: Iterable[str], controls: Mapping[str, str] = ON_THE_PAGE) -> list[str]:
+    """The library's notices as sentences, whose advice names those `controls`."""
     sentences = []
     for text in dict.fromkeys(texts):
-        for pattern, words in _FOR_THE_SCREEN.items():
+        for pattern, words in {**_FOR_THE_SCREEN, **controls}.items():
             text = re.sub(pattern, words, text)
         sentences.append(printable(text[:1].upper() + text[1:].removesuffix(".") + "."))
     return sentences

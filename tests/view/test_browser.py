@@ -197,3 +197,10 @@ def test_a_stack_is_stepped_through(visit):
         "() => canvas.getContext('2d').getImageData(canvas.width / 2 - 13, canvas.height / 2, 1, 1)"
         ".data[0] == 255"
     )
+
+
+def test_advice_for_a_stack_names_the_control(visit, soft):
+    stack = np.moveaxis(soft, -1, 0)[:2, :48, :48]
+    tifffile.imwrite("stack.tif", stack, imagej=True, metadata={"axes": "ZYX"})
+    notices = visit("stack.tif", prior="tv").inner_text("#notices")
+    assert ("Optics or formula" in notices, "--psf" in notices) == (True, False)

@@ -95,6 +95,27 @@ def test_a_photographs_blur_is_found(viewer, widget, soft):
     np.testing.assert_allclose(viewer.layers[-1].data, restore.deblur(soft), atol=1)
 
 
+def test_a_channel_is_not_added_to_its_own_result(viewer, widget, stack):
+    first, second = viewer.add_image(np.stack([stack, stack]), channel_axis=0, scale=VOXEL)
+    widget.source.value, widget.image.value = "From optics", second
+    assert "original is hidden" in deblur(widget)
+    assert (first.visible, second.visible, viewer.layers[-1].visible) == (True, False, True)
+
+
+def test_advice_for_a_stack_names_controls_and_no_flag(viewer, widget, stack):
+    viewer.add_image(stack[:3])
+    said = deblur(widget)
+    assert ("From optics" in said, "--psf" in said) == (True, False)
+
+
+def test_camera_shake_is_looked_for_as_in_the_library(viewer, widget, soft):
+    viewer.add_image(soft[..., 1].astype("f4"))
+    widget.source.value = "Camera shake"
+    deblur(widget)
+    expected = restore.deblur(soft[..., 1].astype("f4"), "auto:shake")
+    np.testing.assert_allclose(viewer.layers[-1].data, expected, atol=0.5)
+
+
 def test_the_voxel_size_follows_the_scale_and_its_units(viewer, widget, stack):
     layer = viewer.add_image(stack)
     assert widget.voxel.value == ""

@@ -21,6 +21,12 @@ export function clearFindings() {
   for (const id of ["found-blur", "found-how", "assumptions", "notices"]) $(id).replaceChildren();
 }
 
+/** Each word is a box, since a browser would break a line within `--mask`. */
+function showCommand(box, text) {
+  const words = text.split(/(\s+)/).filter(Boolean);
+  box.replaceChildren(...words.map((word) => (word.trim() ? element("span", {}, word) : word)));
+}
+
 /** Shows the commands for `request`, or none for null. */
 export async function showCommands(request) {
   asking.abort();
@@ -28,8 +34,8 @@ export async function showCommands(request) {
   // A request that fails here fails in the preview too, which says why.
   const lines = request && (await askJson("POST", "commands", request, signal).catch(() => null));
   if (signal.aborted) return;
-  $("command-file").textContent = lines?.file ?? "";
-  $("command-folder").textContent = lines?.folder ?? "";
+  showCommand($("command-file"), lines?.file ?? "");
+  showCommand($("command-folder"), lines?.folder ?? "");
   for (const box of all(".command")) box.hidden = !lines;
   $("mask-row").hidden = !lines?.mask;
   $("download-mask").onclick = () => downloadMask(request, lines.mask).catch((error) => showError("No mask", error));
