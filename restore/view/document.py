@@ -19,7 +19,7 @@ class Document:
     """A picture in memory. `label` is how a command line names its file."""
 
     def __init__(self, path: Path, label: str, max_pixels: int, making: str | None = None) -> None:
-        self.path, self.label = path, label
+        self.path, self.label, self.max_pixels = path, label, max_pixels
         self.making = making
         """The command that makes the file, if it is a blurred sample."""
         self.id = secrets.token_hex(8)

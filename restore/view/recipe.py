@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from restore.arrays import Mask, Shape
+from restore.files import MAX_PIXELS
 from restore.model import psf as psfs
 from restore.settings import OPTIONS, Settings
 from restore.view.document import Document
@@ -72,6 +73,8 @@ def commands(document: Document, recipe: Recipe, base: Settings) -> dict[str, An
         given["mask"] = _as_path(mask_name(document))
     options = [word for name, value in given.items() for word in _flag(name, value)]
     options += ["--format", document.format] if document.format else []
+    if document.max_pixels != MAX_PIXELS:
+        options += ["--max-pixels", str(document.max_pixels)]
     one = _joined(["restore", "deblur", _as_path(document.label), *options])
     return {
         "file": f"{document.making}\n{one}" if document.making else one,

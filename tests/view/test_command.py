@@ -11,6 +11,7 @@ import httpx
 import pytest
 
 from restore.cli import main
+from restore.settings import Settings
 
 pytest.importorskip("uvicorn", reason="the page needs the view extra")
 
@@ -62,3 +63,13 @@ def test_bad_input_starts_no_server(folder, capsys, arguments):
     out, err = capsys.readouterr()
     assert (out, arguments[-1] in err) == ("", True)
     assert not list((folder / "temporary").iterdir())
+
+
+def test_the_shown_command_keeps_the_pixel_limit(folder):
+    from restore.view.document import Document
+    from restore.view.recipe import Recipe, commands
+
+    document = Document(folder / "soft.png", "soft.png", 3 * 10**9)
+    lines = commands(document, Recipe.of({"psf": "none"}, None), Settings())
+    assert lines["file"].endswith("--max-pixels 3000000000")
+    assert main(lines["file"].split()[1:]) == 0
