@@ -31,8 +31,9 @@ _LEAST_MEDIAN = 0.34
 _MOST_COLOUR, _MOST_HIDDEN = 1.5, 4
 """White noise is as strong in the next band. Coding, resampling and detail leave more there, and
 the gain then rises with it, up to the second factor."""
-_MOST_READ_NOISE = 5
-"""In photons, for a picture whose offset was taken off."""
+_MOST_READ_NOISE, _MOST_READ_NOISE_IN_STACK = 5, 30
+"""In photons, for a picture whose offset was taken off. A stack cannot be a photograph, so it may
+come from an old CCD, or have been binned."""
 _MOST_PHOTONS_IN_8_BITS = 1000
 """With more, the noise is about one step, and a photograph's darks could pass for counts."""
 _AVERAGED = 300
@@ -176,7 +177,8 @@ def _is_sensor(values: Array, gain: float, zero: float, is_stack: bool) -> bool:
     is_rounding = gain * (levels[-1] - zero) < 2 * step**2
     is_8_bit = not is_stack and span < 256 * step and 255 * step > _MOST_PHOTONS_IN_8_BITS * gain
     # The dark's noise must be that of its own light, or a sensor's read noise.
-    is_too_noisy = -zero > max(_MOST_READ_NOISE**2 * gain, np.quantile(values, 0.1))
+    read_noise = _MOST_READ_NOISE_IN_STACK if is_stack else _MOST_READ_NOISE
+    is_too_noisy = -zero > max(read_noise**2 * gain, np.quantile(values, 0.1))
     return not (is_clipped or is_rounding or is_8_bit or is_too_noisy)
 
 

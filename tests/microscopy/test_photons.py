@@ -33,6 +33,13 @@ def test_the_gain_is_found_for_any_camera(gain, offset, read_noise):
     assert transfer.is_evident and transfer.gain == pytest.approx(gain, rel=0.1)
 
 
+def test_a_noisy_cameras_stack_is_taken_for_counts_after_its_offset_was_removed():
+    rng = np.random.default_rng(0)
+    light = 3000 * (14 * ndimage.gaussian_filter(rng.normal(size=(24, 64, 64)), 3)).clip(0)
+    transfer = photon_transfer([3 * (rng.poisson(light) + rng.normal(0, 12, light.shape))])
+    assert transfer.is_evident and transfer.gain == pytest.approx(3, rel=0.1)
+
+
 @pytest.mark.parametrize("kind", ["even noise", "gamma", "no noise"])
 def test_a_grey_photograph_is_not_taken_for_counts(kind):
     rng, scene = np.random.default_rng(0), data.camera()[:256, 128:384] / 255
