@@ -89,6 +89,16 @@ class Grid:
         return spectrum
 
 
+def add_around(total: Array, part: Array, first: int, axis: int) -> None:
+    """Add `part` to `total` from index `first` of a periodic axis on."""
+    target, source = np.moveaxis(total, axis, 0), np.moveaxis(part, axis, 0)
+    first %= len(target)
+    while len(source):
+        count = min(len(source), len(target) - first)
+        target[first : first + count] += source[:count]
+        source, first = source[count:], 0
+
+
 def _wrapped(kernel: Array, axis: int, length: int) -> Array:
     """Move the kernel's centre to index 0 of a periodic axis of that length."""
     shape = list(kernel.shape)

@@ -3,20 +3,33 @@
 import numpy as np
 
 from restore.arrays import Array
-from restore.model.blur import Convolution
+from restore.model.blur import Convolution, reach
+from restore.model.grid import Grid
 from restore.model.observation import Observation, grid_for, observe
 
 
 def halved(observation: Observation) -> Observation:
     """Every other pixel of the smoothed frame, seen through the PSF that goes with that."""
-    psf = observation.blur.psf
-    # Its centre must be among the pixels that are kept, and stay the centre.
-    psf = _decimated(np.pad(psf, [(2 + n // 2 % 2, 3 + n // 2 % 2 - n % 2) for n in psf.shape]))
-    frame = _decimated(observation.crop(observation.first_guess))
-    grid = grid_for(frame.shape[1:], psf.shape, "open")
+    psf, frame = (
+        _shrunk(observation.blur.psf),
+        _decimated(observation.crop(observation.first_guess)),
+    )
+    shape = grid_for(frame.shape[1:], psf.shape, "open")
+    lines = [
+        (np.arange(n) + before) % n - before
+        for n, (before, _) in zip(shape, reach(psf.shape), strict=True)
+    ]
+    grid = Grid(shape, frame.dtype, observation.grid.workers, np.ix_(*lines))
     observed = observation.crop(observation.observed)[:, ::2, ::2]
-    blur = Convolution(psf / psf.sum(), grid, frame.dtype, observation.grid.workers)
+    blur = observation.blur.halved(_shrunk, grid) or Convolution(psf, grid)
     return observe(frame, blur, None if observed.all() else observed)
+
+
+def _shrunk(psfs: Array) -> Array:
+    # A PSF's centre must be among the pixels that are kept, and stay the centre.
+    widths = [(2 + n // 2 % 2, 3 + n // 2 % 2 - n % 2) for n in psfs.shape[-2:]]
+    psfs = _decimated(np.pad(psfs, [(0, 0)] * (psfs.ndim - 2) + widths))
+    return np.asarray(psfs / psfs.sum(axis=(-2, -1), keepdims=True))
 
 
 def doubled(image: Array, observation: Observation) -> Array:

@@ -7,11 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from restore.arrays import Array, Shape
+from restore.model.conjugate_gradients import Map
 from restore.model.filters import Filter, from_opponent, to_opponent
 from restore.model.grid import Grid
 
-_LEAK = 0.02
+LEAK = 0.02
 """What a blur is allowed to pass, in the bound, where its typical PSF passes nothing."""
+_GUIDE_LEAK, _GUIDED_STEPS = 0.003, 3
+"""The same allowance in a preconditioner, and the steps that make up for so rough a one."""
 _POWER_ITERATIONS, _POWER_ALLOWANCE = 8, 1.2
 """So few power iterations approach the norm from below, hence the allowance."""
 
@@ -93,6 +96,8 @@ class Operator:
 
     is_diagonal = False
     """Whether `spectrum` is the whole truth, and not only a typical transfer function."""
+    cost = 1.0
+    """About how many convolutions of the whole grid it takes to apply."""
 
     def __init__(self, blur: Blur, grid: Grid) -> None:
         self.blur, self.psf, self.grid = blur, blur.kernel, grid
@@ -125,18 +130,34 @@ class Operator:
 
     def filter(self, channels: int) -> Filter:
         """``B`` as a block of the VI needs it, with a Fourier-diagonal bound on ``BᵀB``."""
-        envelope = self.power + _LEAK
+        return Filter(
+            np.ones((), self.grid.dtype),
+            self.bound(channels),
+            lambda x: self.apply(from_opponent(x)),
+            lambda y: to_opponent(self.adjoint(y)),
+        )
+
+    def bound(self, channels: int) -> Array:
+        """The spectrum of a convolution that is at least ``BᵀB``."""
+        envelope = self.power + LEAK
         x = np.random.default_rng(0).standard_normal((channels, *self.grid.shape))
         x = x.astype(self.grid.dtype)
         for _ in range(_POWER_ITERATIONS):
             x = self.grid.filtered(x / np.linalg.norm(x), envelope**-0.5)
             x = self.grid.filtered(self.adjoint(self.apply(x)), envelope**-0.5)
-        return Filter(
-            np.ones((), self.grid.dtype),
-            _POWER_ALLOWANCE * float(np.linalg.norm(x)) * envelope,
-            lambda x: self.apply(from_opponent(x)),
-            lambda y: to_opponent(self.adjoint(y)),
-        )
+        return _POWER_ALLOWANCE * float(np.linalg.norm(x)) * envelope
+
+    def guide(self, ratio: float) -> tuple[Map, int]:
+        """An approximate inverse of ``BᵀB + ratio``, and how many guided steps solve with it."""
+        inverse = 1 / (self.power + ratio + _GUIDE_LEAK)
+        return lambda residual: self.grid.filtered(residual, inverse), _GUIDED_STEPS
+
+    def halved(self, shrink: Map, grid: Grid) -> "Operator | None":
+        """The blur on a grid of every other pixel, for which `shrink` turns a PSF into its own.
+
+        None if the typical PSF is to stand for it.
+        """
+        return None
 
     def check(self, channels: int) -> None:
         """Raise a ValueError unless `adjoint` is the adjoint of `apply`."""

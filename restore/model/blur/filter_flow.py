@@ -9,15 +9,17 @@ deconvolution", CVPR 2010.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from itertools import product
 
 import numpy as np
 from scipy import fft
 
 from restore.arrays import Array, Shape
-from restore.model.blur.base import Blur, Operator, reach
-from restore.model.grid import Grid
+from restore.model.blur.base import LEAK, Blur, Operator, reach
+from restore.model.blur.local_inverse import LocalInverse
+from restore.model.conjugate_gradients import Map
+from restore.model.grid import Grid, add_around
 
 Box = tuple[slice, ...]
 
@@ -45,18 +47,31 @@ class FilterFlow(Operator):
 
     def __init__(self, blur: Blur, kernels: Array, nodes: Sequence[Array], grid: Grid) -> None:
         super().__init__(blur, grid)
+        size = kernels.shape[len(nodes) :]
         lines = [np.ravel(p) for p in grid.positions] or [np.arange(n) for n in grid.shape]
         self._firsts = [int(line.argmin()) for line in lines]
         weights = [
-            line_weights(at, np.roll(line, -first)).astype(grid.dtype)
-            for at, line, first in zip(nodes, lines, self._firsts, strict=True)
+            line_weights(*pair).astype(grid.dtype) for pair in zip(nodes, lines, strict=True)
         ]
-        self._varies = [np.count_nonzero(w.any(axis=1)) > 1 for w in weights]
+        used = [rows.any(axis=1) for rows in weights]
+        # Only the nodes that reach the tile are kept.
+        self._kernels = kernels[np.ix_(*used)]
+        self._nodes = [
+            at[kept] - line[0] for at, kept, line in zip(nodes, used, lines, strict=True)
+        ]
+        self._weights = [rows[kept] for rows, kept in zip(weights, used, strict=True)]
+        self._varies = [len(rows) > 1 for rows in self._weights]
         self._weighs_scene = len(nodes) > 2
-        self._margins = [
-            n // 2 * varies for n, varies in zip(self.psf.shape, self._varies, strict=True)
-        ]
-        self.patches = list(_patches(kernels, weights))
+        self._margins = [n // 2 * varies for n, varies in zip(size, self._varies, strict=True)]
+        turned = zip(self._weights, self._firsts, strict=True)
+        self.patches = list(_patches(self._kernels, [np.roll(w, -n, 1) for w, n in turned]))
+        work = sum(
+            _cost(patch.box, patch.kernel.shape) for patch in self.patches if patch.kernel.size > 1
+        )
+        self.cost = max(1, work / math.prod(grid.shape))
+        listed = self._kernels.reshape(-1, math.prod(size))
+        self.psf = listed[np.square(listed).sum(axis=1).argmin()].reshape(size)
+        """The PSF that blurs most on this tile."""
 
     def apply(self, x: Array) -> Array:
         return self._scatter(x, False) if self._weighs_scene else self._gather(x, False)
@@ -66,6 +81,53 @@ class FilterFlow(Operator):
 
     def check(self, channels: int) -> None:
         """Gathering and scattering are adjoint by construction."""
+
+    @cached_property
+    def power(self) -> Array:
+        """The spectrum of ``BᵀB``, as a mean over the tile."""
+        small, mean, _ = self._powers
+        return np.maximum(self.grid.transfer(fft.fftshift(small.inverse(mean))).real, 0)
+
+    def bound(self, channels: int) -> Array:
+        """The most that any of the PSFs passes, times the most that one source is counted."""
+        small, _, greatest = self._powers
+        nearest = [
+            np.rint(frequencies * n).astype(int) % n
+            for frequencies, n in zip(self.grid.frequencies, small.shape, strict=True)
+        ]
+        nearest[-1] = np.minimum(nearest[-1], small.shape[-1] // 2)
+        counted = self._scatter(
+            np.ones((1, *self.grid.shape), self.grid.dtype), not self._weighs_scene
+        )
+        bound: Array = max(1, float(counted.max())) * (greatest[tuple(nearest)] + LEAK)
+        return bound
+
+    def guide(self, ratio: float) -> tuple[Map, int]:
+        if len(self.grid.shape) != 2:
+            return super().guide(ratio)
+        return partial(self._local_inverse, ratio), 1
+
+    def halved(self, shrink: Map, grid: Grid) -> Operator | None:
+        return FilterFlow(self.blur, shrink(self._kernels), [at / 2 for at in self._nodes], grid)
+
+    @cached_property
+    def _local_inverse(self) -> LocalInverse:
+        return LocalInverse(self._kernels, self._weights, self.grid)
+
+    @cached_property
+    def _powers(self) -> tuple[Grid, Array, Array]:
+        """A grid that holds any kernel's autocorrelation, and the mean and greatest ``|k̂|²``."""
+        sides = zip(self.psf.shape, self.grid.shape, strict=True)
+        small = Grid(
+            tuple(min(n, 2 * fft.next_fast_len(max(k, 16), True)) for k, n in sides),
+            self.grid.dtype,
+        )
+        shares = reduce(np.multiply.outer, [rows.mean(axis=1) for rows in self._weights])
+        mean = greatest = np.zeros((), small.dtype)
+        for index, share in np.ndenumerate(shares):
+            power = np.square(abs(small.transfer(self._kernels[index])))
+            mean, greatest = mean + share * power, np.maximum(greatest, power)
+        return small, mean, greatest
 
     def _gather(self, x: Array, flipped: bool) -> Array:
         """Filter each patch, and then weigh it."""
@@ -130,21 +192,14 @@ class FilterFlow(Operator):
         for axis, (first, margin) in enumerate(zip(self._firsts, margins, strict=True), 1):
             n = self.grid.shape[axis - 1]
             folded = np.zeros((*x.shape[:axis], n, *x.shape[axis + 1 :]), x.dtype)
-            source, target = np.moveaxis(x, axis, 0), np.moveaxis(folded, axis, 0)
-            place = (first - margin) % n
-            while len(source):
-                count = min(len(source), n - place)
-                target[place : place + count] += source[:count]
-                source, place = source[count:], 0
+            add_around(folded, x, first - margin, axis)
             x = folded
         return x
 
 
 def _patches(kernels: Array, weights: Sequence[Array]) -> Iterator[Patch]:
-    """One for each node that reaches the tile. Equal kernels share one, where that is cheaper."""
-    lines = [
-        [(i, _span(row != 0), row) for i, row in enumerate(rows) if row.any()] for rows in weights
-    ]
+    """One for each node. Equal kernels share one, where that is cheaper."""
+    lines = [[(i, _span(row != 0), row) for i, row in enumerate(rows)] for rows in weights]
     equals: dict[bytes, list[Patch]] = {}
     for parts in product(*lines):
         kernel = _trimmed(kernels[tuple(i for i, _, _ in parts)])

@@ -42,7 +42,10 @@ def warm_start(step: DataStep) -> Array:
         return observation.first_guess
     weight = _WEIGHT * (max(step.noise.level, 1e-3) / 0.01) ** 1.5
     penalties = _DATA_PENALTY, weight / _THRESHOLD
-    if math.prod(frame.stop for frame in observation.frame) <= _LARGEST_FINE:
+    if (
+        observation.blur.cost * math.prod(frame.stop for frame in observation.frame)
+        <= _LARGEST_FINE
+    ):
         scene = rough_total_variation(observation, weight, penalties, _ITERATIONS)
     else:
         coarse = halved(observation)

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from restore.arrays import Array, Mask, Shape
-from restore.model.blur import Convolution
+from restore.model.blur import Convolution, Operator
+from restore.model.grid import Grid
 from restore.model.observation import Observation, filled
 from restore.model.richardson_lucy import richardson_lucy
 
@@ -44,9 +45,9 @@ def with_lights_apart(observation: Observation, noise: float) -> Observation:
         black = data[channel].min()
         for window, own in _surroundings(clipped[channel], psf.shape):
             at: Any = (channel, *window)
-            blur = Convolution(psf, own.shape, data.dtype)
             if not (clipped[at] & own).any():
                 continue
+            blur = _part(observation.blur, window)
             plane = _Plane(blur, data[at] - black, observed[at], clipped[at])
             scene, support = plane.search(noise)
             unclipped[at] += (clipped[at] & own) * np.maximum(blur.apply(scene) - plane.light, 0)
@@ -64,6 +65,30 @@ def with_lights_apart(observation: Observation, noise: float) -> Observation:
         precision=1 / (variance + doubt),
         lights=lights,
     )
+
+
+def _part(blur: Operator, window: tuple[Array, ...]) -> Operator:
+    """The blur on a window of its grid, for one plane."""
+    shape = tuple(line.size for line in window)
+    if blur.is_diagonal or not blur.grid.positions:
+        return Convolution(blur.psf, shape, blur.grid.dtype)
+    lines = zip(blur.grid.positions, window, strict=True)
+    positions = tuple(places.ravel()[line] for places, line in lines)
+    return _OnPlane(blur.blur.on(Grid(shape, blur.grid.dtype, positions=positions)))
+
+
+class _OnPlane(Operator):
+    """For arrays with no axis of channels."""
+
+    def __init__(self, whole: Operator) -> None:
+        super().__init__(whole.blur, whole.grid)
+        self.whole, self.psf = whole, whole.psf
+
+    def apply(self, x: Array) -> Array:
+        return np.asarray(self.whole.apply(x[None])[0])
+
+    def adjoint(self, y: Array) -> Array:
+        return np.asarray(self.whole.adjoint(y[None])[0])
 
 
 def _surroundings(clipped: Mask, psf_shape: Shape) -> list[tuple[tuple[Array, ...], Mask]]:
@@ -94,7 +119,7 @@ def _surroundings(clipped: Mask, psf_shape: Shape) -> list[tuple[tuple[Array, ..
 class _Plane:
     """One channel's light above black, in which clipped pixels are lower bounds."""
 
-    def __init__(self, blur: Convolution, light: Array, observed: Mask, clipped: Mask) -> None:
+    def __init__(self, blur: Operator, light: Array, observed: Mask, clipped: Mask) -> None:
         self.blur, self.light, self.observed, self.clipped = blur, light, observed, clipped
         self.white = float(light[clipped].max())
         self.hidden = blur.adjoint(clipped.astype(light.dtype)).clip(0, 1)

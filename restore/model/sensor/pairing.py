@@ -1,18 +1,14 @@
 """The projection onto the pairs ``(Bx, x)``, which is the one step of ADMM that needs the blur."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from restore.arrays import Array
 from restore.model.blur import Operator
-from restore.model.conjugate_gradients import conjugate_gradients
 
 Pairing = Callable[[Array, Array], tuple[Array, Array]]
-
-_STEPS = 3
-_LEAK = 0.003
-"""What the true blur may pass where its typical PSF passes nothing."""
 
 
 def nearest_pair(blur: Operator, ratio: float, start: Array) -> Pairing:
@@ -35,17 +31,23 @@ def nearest_pair(blur: Operator, ratio: float, start: Array) -> Pairing:
 
         return exact
 
-    guide, pair = 1 / (blur.power + ratio + _LEAK), (blur.apply(start), start)
+    (guide, steps), pair = blur.guide(ratio), (blur.apply(start), start)
 
     def approximate(u: Array, v: Array) -> tuple[Array, Array]:
+        # Bx is carried along with x, so that a step costs the blur and its adjoint only once.
         nonlocal pair
-        x = pair[1] + conjugate_gradients(
-            lambda step: blur.adjoint(blur.apply(step)) + ratio * step,
-            blur.adjoint(u - pair[0]) + ratio * (v - pair[1]),
-            _STEPS,
-            lambda residual: grid.filtered(residual, guide),
-        )
-        pair = blur.apply(x), x
+        (seen, x), direction, last = pair, np.zeros((), start.dtype), math.inf
+        for _ in range(steps):
+            residual = blur.adjoint(u - seen) + ratio * (v - x)
+            guided = guide(residual)
+            size = float(np.vdot(residual, guided))
+            if size <= 0:
+                break
+            direction, last = guided + size / last * direction, size
+            image = blur.apply(direction)
+            length = size / float(np.vdot(image, image) + ratio * np.vdot(direction, direction))
+            seen, x = seen + length * image, x + length * direction
+        pair = seen, x
         return pair
 
     return approximate
