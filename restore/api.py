@@ -17,13 +17,14 @@ from restore.estimate.prior import choose_prior
 from restore.labelled import Labelled, is_labelled
 from restore.model import constraints as constraint_names
 from restore.model import psf as psfs
-from restore.model.blur import Blur
+from restore.model.blur import Blur, Psf
+from restore.model.blur.field import is_grid
 from restore.model.blur.measured import MeasuredPsf
 from restore.pipeline.run import restore_array
 from restore.pipeline.solver import choose_method
 from restore.results import Callback, Restoration
 from restore.settings import OPTIONS, Constraint, PathLike, PerChannel, Settings, Support
-from restore.source import Origin
+from restore.source import MOST_IMPLIED_CHANNELS, Origin
 
 
 def deblur(
@@ -50,7 +51,8 @@ def deblur(
         ``"auto:shake"`` estimate it. It acts on the last axes that are not channels, and the
         pictures along any axes before those are restored one by one. A microscope's spec, such as
         ``"widefield:na=1.4,wavelength=520,immersion=1.515"``, needs `voxel_size` in micrometres.
-        `PerChannel` holds a PSF for each channel.
+        `PerChannel` holds a PSF for each channel. A `PsfField`, or an array of the shape (rows,
+        columns, h, w), is a blur that varies over the picture.
     channel_axis : int, optional
         Three channels are RGB, and are restored together. If not given, a last axis of length 4 or
         less holds channels, unless the PSF needs it. An alpha channel is kept as it is.
@@ -119,6 +121,8 @@ def run(
     `encoding` and `white_level` are what a file says of its values, and `other_bytes` is what the
     rest of the file takes of the `memory` allowed.
     """
+    if _spans(settings.psf, image, channel_axis):
+        settings = replace(settings, psf=Psf(psfs.normalised(np.asarray(settings.psf))))
     (loaded, notices), origin = resolve(settings), Origin(encoding, white_level, other_bytes)
     masks: list[Any] = [given for given in (mask, loaded.mask) if given is not None]
     if not is_labelled(image):
@@ -130,6 +134,17 @@ def run(
         result = replace(result, image=labelled.relabelled(result.image))
     name = psf_file(settings) or result.psf_spec
     return replace(result, psf_spec=name, notices=notices + result.notices)
+
+
+def _spans(psf: Any, image: Any, channel_axis: int | None) -> bool:
+    """Whether an array that could be a grid of PSFs is one kernel, for an image of as many axes."""
+    shape = np.shape(image)
+    if len(shape) < 4 or not is_grid(np.shape(psf)):
+        return False
+    has_channels = (
+        channel_axis is not None or shape[-1] <= MOST_IMPLIED_CHANNELS < np.shape(psf)[-1]
+    )
+    return len(shape) - has_channels >= np.ndim(psf)
 
 
 def resolve(settings: Settings) -> tuple[Settings, tuple[str, ...]]:
@@ -180,8 +195,12 @@ def _loaded_psf(psf: Any, settings: Settings) -> tuple[Any, tuple[str, ...]]:
 
 def _measured(given: Any, settings: Settings) -> tuple[Any, tuple[str, ...]]:
     """An array gets the checks that a file gets, and stays as it is unless they find something."""
+    from restore.files.field import measured_field
     from restore.files.measured import prepared
 
+    if is_grid(np.shape(given)):
+        field, remarks = measured_field(np.asarray(given), settings.psf_raw, settings.psf_recentre)
+        return field, tuple(remarks)
     kernel = psfs.normalised(given)
     if kernel.ndim not in (2, 3) or min(kernel.shape[-2:]) < 2:
         return given, ()

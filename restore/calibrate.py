@@ -14,6 +14,7 @@ from restore.estimate.beads import distil_psf
 from restore.estimate.blur import given_blur
 from restore.evaluate.sections import sections
 from restore.files import measured
+from restore.files.psf import is_saved_field
 from restore.model import psf as psfs
 from restore.settings import PathLike
 
@@ -33,9 +34,15 @@ def make_psf(
     """Write each channel's PSF and a picture of its sections, and return their figures.
 
     `source` is a spec, or a file that shows beads or stars. Several channels get numbered files.
+    A saved field of PSFs is only written again, in the output's format.
     """
     output, inputs = Path(output), [] if psfs.is_spec(source) else [source]
     files.check_psf_output(output, overwrite=True, inputs=inputs)
+    if inputs and is_saved_field(source):
+        files.check_psf_output(output, overwrite=overwrite)
+        files.write_psf(output, field := files.read_field(source), overwrite)
+        shape = {"nodes": field.layout, "shape": field.kernel.shape, "output": os.fspath(output)}
+        return {"input": source, "field": shape, "channels": [], "notices": []}
     made = _from_beads(source, voxel_size) if inputs else _from_spec(source, voxel_size)
     numbered = [output.with_stem(f"{output.stem}-{n + 1}") for n in range(len(made))]
     paths = numbered if len(made) > 1 else [output]

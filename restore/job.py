@@ -17,7 +17,7 @@ from restore.files import FileError, Picture, mosaic, spill
 from restore.files.images import codec_threads
 from restore.instrument import instrument_of
 from restore.model import psf as psfs
-from restore.model.blur import Blur
+from restore.model.blur import Blur, PsfField
 from restore.planes import Outcome, restore_picture
 from restore.results import DEFERRED, UNCHANGED, Callback, Progress
 from restore.settings import PathLike, Settings, Support, is_model_file
@@ -90,7 +90,8 @@ def restore_file(
             summary["notices"] += files.write_image(path, result, format, overwrite)
     summary["output"] = os.fspath(path)
     if save_psf is not None:
-        files.write_psf(save_psf, outcome.psf, overwrite)
+        saved = outcome.blur if isinstance(outcome.blur, PsfField) else outcome.psf
+        files.write_psf(save_psf, saved, overwrite)
         summary["psf_file"] = os.fspath(save_psf)
         if len({result.psf.tobytes() for result in outcome.results}) > 1:
             own = "PSF estimate" if _is_estimated(settings) else "PSF"
@@ -109,7 +110,7 @@ def _restore_mosaic(picture: Picture, settings: Settings, callback: Callback | N
         return outcome
     name = settings.psf if isinstance(settings.psf, str) else api.psf_file(settings)
     summary = outcome.summary | {"psf": name or outcome.summary["psf"]}
-    return replace(outcome, psf=blur.kernel, summary=summary)
+    return replace(outcome, psf=blur.kernel, summary=summary, blur=blur)
 
 
 def by_site(picture: Picture, settings: Settings) -> tuple[Picture, Settings, Blur | None]:
@@ -119,13 +120,17 @@ def by_site(picture: Picture, settings: Settings) -> tuple[Picture, Settings, Bl
     instrument = instrument_of(picture, resolved)
     resolved, notices = instrument.settings, notices + instrument.notices
     has_mask = any(isinstance(c, Support) for c in resolved.constraint_list)
-    is_kernel = isinstance(resolved.psf, str | np.ndarray | list | tuple)
+    is_kernel = isinstance(resolved.psf, str | np.ndarray | list | tuple | PsfField)
     if has_mask or not is_kernel or picture.more or picture.alpha is not None:
         notice = f"{found}, whose colours are lost when it is restored as grey: demosaic it first"
         return picture.with_notices(notice), settings, None
 
     notice = f"{found}, so each of its four colour sites is restored on its own"
-    if blur := given_blur(resolved.psf, space=picture.plane_shape):
+    blur = given_blur(resolved.psf, space=picture.plane_shape)
+    if isinstance(blur, PsfField):
+        blur, of_site = mosaic.site_field(blur, picture)
+        resolved = replace(resolved, psf=of_site, psf_raw=False, psf_recentre=False)
+    elif blur:
         resolved = replace(
             resolved, psf=mosaic.site_psf(blur.kernel), psf_raw=False, psf_recentre=False
         )

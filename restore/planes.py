@@ -15,6 +15,7 @@ from restore.files import Picture, spill
 from restore.files.colour import full_scale
 from restore.files.picture import Index
 from restore.instrument import Instrument, instrument_of
+from restore.model.blur import Blur
 from restore.results import Callback, Progress, Restoration
 from restore.settings import PerChannel, Settings, Support
 from restore.summary import summarise
@@ -32,6 +33,8 @@ class Outcome:
     output: Path | None = None
     results: tuple[Restoration, ...] = field(default=(), repr=False)
     """Each part's own, without its image."""
+    blur: Blur | None = field(default=None, repr=False)
+    """The whole of the blur whose typical kernel is `psf`."""
 
 
 def restore_picture(
@@ -58,7 +61,9 @@ def restore_picture(
     summary["psf"] = api.psf_file(settings) or summary["psf"]
     summary["seconds"] = time.perf_counter() - start
     restored, results = replace(first, more=tuple(more)), tuple(solver.results)
-    return Outcome(restored, results[0].psf, plain_data(summary), results=results)
+    return Outcome(
+        restored, results[0].psf, plain_data(summary), results=results, blur=results[0].blur
+    )
 
 
 class _PlaneSolver:

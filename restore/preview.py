@@ -16,7 +16,7 @@ from restore.files.picture import Index
 from restore.instrument import instrument_of
 from restore.job import by_site
 from restore.model import psf as psfs
-from restore.model.blur import Psf
+from restore.model.blur import Psf, PsfField
 from restore.pipeline.machine import one_blas_thread, worker_count
 from restore.pipeline.report import report
 from restore.pipeline.run import Prepared, prepare
@@ -181,6 +181,9 @@ class _Layer:
         part: Window = tuple(slice(0, n) for n in picture.plane_shape)
         if near is not None:
             part = tuple(map(_widened, near, [_DRAFT_MARGIN] * 2, picture.plane_shape))
+            if isinstance(blur := settings.psf, PsfField):
+                blur = blur.for_part(picture.space(blur.kernel.ndim), part)
+                settings = replace(settings, psf=blur)
         cut: Any = (..., *part, slice(None)) if is_rgb else (..., *part)
         masks = [] if observed is None else [observed[cut]]
         if settings.mask is not None:

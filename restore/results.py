@@ -2,10 +2,13 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from restore.arrays import Array
 from vi_solvers import Status
+
+if TYPE_CHECKING:
+    from restore.model.blur import Blur
 
 COMPLETED, UNCHANGED, DEFERRED = "completed", "unchanged", "deferred"
 DIVERGED = (Status.NOT_FINITE, Status.LEFT_THE_SET)
@@ -77,3 +80,5 @@ class Restoration:
     sensor: Mapping[str, float] = field(default_factory=dict)
     """For photon counts, in the image's units: the "gain" of one photon, the "offset" of black, and
     the "read_noise" there. An even glow, such as the sky's, counts towards the last two."""
+    blur: "Blur | None" = field(default=None, repr=False)
+    """The blur that was used. Where it is a `PsfField`, `psf` is only the mean of its kernels."""

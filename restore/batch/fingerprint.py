@@ -12,6 +12,7 @@ import numpy as np
 from restore.batch.behaviour import behaviour_digest, is_library
 from restore.batch.results import Entry
 from restore.files.errors import blaming
+from restore.model.blur import PsfField
 from restore.model.blur.measured import MeasuredPsf
 from restore.settings import Settings, is_model_file
 
@@ -77,6 +78,8 @@ def _plain(value: Any) -> Any:
         return {"shape": list(value.shape), "dtype": value.dtype.name, "sha256": content}
     if isinstance(value, MeasuredPsf):
         return _plain(value.kernel)
+    if type(value) is PsfField:
+        return {"PsfField": _plain([value.kernels, value.nodes, value.frame])}
     if type(value) is dict:
         return {str(key): _plain(item) for key, item in value.items()}
     if type(value) in (list, tuple):

@@ -17,7 +17,8 @@ def psf(
         Argument(
             metavar="SPEC|BEADS",
             help="A spec such as widefield:na=1.4,wavelength=520,immersion=1.515, or a stack of "
-            "beads that are smaller than the PSF.",
+            "beads that are smaller than the PSF. A saved field of PSFs is converted: "
+            "-o FILE.png shows it.",
         ),
     ],
     restoring: Annotated[Restoring, ["voxel_size"]],
@@ -33,14 +34,17 @@ def psf(
 
     with usage_errors():
         summary = make_psf(source, output, restoring.settings().voxel_size, overwrite)
-    terminal.report(reporting, summary, lambda: _show(summary["channels"]))
+    terminal.report(reporting, summary, lambda: _show(summary))
 
 
-def _show(channels: list[dict[str, Any]]) -> None:
+def _show(summary: dict[str, Any]) -> None:
     def listed(values: list[float] | None, unit: str) -> str:
         return " × ".join(f"{value:.3g}" for value in values) + f" {unit}" if values else ""
 
-    for channel in channels:
+    if field := summary.get("field"):
+        nodes, size = (" × ".join(map(str, field[key])) for key in ("nodes", "shape"))
+        terminal.show_fields({"field": f"{nodes} PSFs", "size": size, "output": field["output"]})
+    for channel in summary["channels"]:
         widths = listed(channel["fwhm_um"], "µm"), listed(channel["fwhm_voxels"], "voxels")
         axes = ", ".join("zyx"[-len(channel["shape"]) :])
         terminal.show_fields(

@@ -9,7 +9,7 @@ from restore import api
 from restore.arrays import Array
 from restore.files import Picture
 from restore.model import psf as psfs
-from restore.model.blur import blurred
+from restore.model.blur import PsfField, blurred
 from restore.model.observation import filled
 from restore.model.sensor.scale import Scale, full_scale
 from restore.settings import PerChannel, Settings
@@ -71,6 +71,8 @@ def known_psf(settings: Settings) -> tuple[Array, tuple[str, ...]]:
     resolved, notices = api.resolve(alone)
     if isinstance(resolved.psf, PerChannel):
         raise ValueError("a simulated blur takes one PSF, not one for each channel")
+    if isinstance(resolved.psf, PsfField):
+        raise ValueError("a simulated blur takes one PSF, not a field of them")
     if not isinstance(resolved.psf, str):
         return psfs.normalised(np.asarray(resolved.psf)), notices
     if psfs.is_automatic(resolved.psf):

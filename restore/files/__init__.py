@@ -6,7 +6,7 @@ from restore.files.images import check_fit, read_image, read_mask, write_image
 from restore.files.output import atomic, check_output, choose_output, free_name, write_file
 from restore.files.picture import MAX_PIXELS, Metadata, Optics, Picture
 from restore.files.profiles import developed
-from restore.files.psf import check_psf_output, read_psf, write_psf
+from restore.files.psf import check_psf_output, read_field, read_psf, write_psf
 
 __all__ = [
     "FORMATS",
@@ -24,6 +24,7 @@ __all__ = [
     "format_named",
     "format_of",
     "free_name",
+    "read_field",
     "read_image",
     "read_mask",
     "read_psf",

@@ -6,6 +6,7 @@ import numpy as np
 
 from restore.arrays import Array
 from restore.files.picture import Index, Picture
+from restore.model.blur import PsfField
 
 _BLOCK, _MOST_SAMPLED = 16, 512
 _LEAST_LEVELS = 16  # Fewer are a dither or a halftone.
@@ -63,6 +64,19 @@ def site_psf(psf: Array) -> Array:
         smooth = ndimage.convolve1d(np.pad(psf, padding), _CUBIC, axis, mode="constant")
         psf = smooth.take(range(0, 2 * reach + 1, 2), axis)
     return psf.clip(min=0)
+
+
+def site_field(field: PsfField, picture: Picture) -> tuple[PsfField, PsfField]:
+    """A field on the mosaic, and as one site sees it. One that was found on a site is both."""
+    space = picture.space(field.kernel.ndim)
+    sites = (*space[:-2], *((n + 1) // 2 for n in space[-2:]))
+    if field.frame == sites:
+        return field, field
+    field = field.for_picture(space)
+    assert field.nodes is not None
+    # The four sites share one field, which is placed at the middle of their cell.
+    nodes = (*field.nodes[:-2], *((line - 0.5) / 2 for line in field.nodes[-2:]))
+    return field, PsfField(site_psf(field.kernels), nodes, field.spec, sites)
 
 
 def _alternates(plane: Array) -> bool:

@@ -168,6 +168,11 @@ class Picture:
         """Z, or else the innermost axis that the file does not name."""
         return next((self.axes.rfind(letter) for letter in "ZIQ" if letter in self.axes), None)
 
+    def space(self, psf_ndim: int) -> tuple[int, ...]:
+        """The size of what a blur with that many axes acts on: a plane, or a z-stack."""
+        depth = self.depth_axis if psf_ndim > 2 else None
+        return (*(() if depth is None else (self.pixels.shape[depth],)), *self.plane_shape)
+
     def require_depth(self, psf_ndim: int) -> None:
         """Raise a ValueError if the PSF has more axes than the picture has in space."""
         if psf_ndim > 2 and self.depth_axis is None:

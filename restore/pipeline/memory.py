@@ -43,6 +43,7 @@ def plan_tiles(
     per_voxel = (
         solver.form.bytes_per_voxel * model.prior.memory_factor * precision * source.channels
     )
+    per_voxel += model.blur.bytes_per_voxel * precision
     in_and_out = scale.dtype.itemsize + np.dtype(settings.dtype or scale.dtype).itemsize
     held = 0 if is_lazy(source.pixels) else source.pixels.size * in_and_out
     fixed = _PROGRAM + other_bytes + held

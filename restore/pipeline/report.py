@@ -56,6 +56,7 @@ def report(
         left_out=dict(sensor.defects.shares),
         banding=bool(sensor.defects.stripes),
         sensor=sensor.noise.levels(sensor.scale),
+        blur=model.blur,
         late_notices=partial(_overflow_notices, computed, image.dtype),
     )
 

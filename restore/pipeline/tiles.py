@@ -101,6 +101,8 @@ def cut_tiles(model: Model, space: Shape, settings: Settings, keep_whole: bool) 
 def can_tile(model: Model, settings: Settings, keep_whole: bool) -> bool:
     if settings.boundary == "reflect" and not model.blur.is_mirror_symmetric:
         return False
+    if settings.boundary == "periodic" and not model.blur.tiles_past_edges:
+        return False
     return not keep_whole and (model.constraints is None or model.constraints.is_local)
 
 

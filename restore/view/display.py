@@ -9,14 +9,19 @@ from PIL import Image
 
 from restore.arrays import Array
 from restore.files import Picture, developed
+from restore.files.field import picture_of
 from restore.files.picture import row_blocks
+from restore.model.blur import PsfField
 from restore.model.sensor.scale import full_scale
 from restore.preview import Frame, Position, plane_index
+from restore.results import Restoration
 
 TILE = 512
 _SAMPLES = 1_000_000
 _SHOWN_PERCENTILES = (0.02, 99.98)
 """A few hot pixels or stars must not leave all the rest black."""
+_SHOWN_NODES = 3
+"""Along each axis, since the picture of the blur is small."""
 _KERNEL_GAMMA = 0.6
 """Shows a kernel's faint parts."""
 
@@ -83,6 +88,14 @@ class Display:
         low, high = np.percentile(values, _SHOWN_PERCENTILES)
         low, high = (low, high) if low < high else (min(0, low), values.max())
         return float(low), float(high if low < high else low + 1)
+
+
+def blur_picture(found: Restoration) -> bytes:
+    """Its PSF, or a few of its field's PSFs as they lie over the picture."""
+    if not isinstance(found.blur, PsfField):
+        return kernel_picture(found.psf)
+    lines = [np.linspace(0, n - 1, min(n, _SHOWN_NODES)).round() for n in found.blur.layout]
+    return kernel_picture(picture_of(found.blur.kernels[np.ix_(*(a.astype(int) for a in lines))]))
 
 
 def kernel_picture(kernel: Array) -> bytes:

@@ -15,7 +15,7 @@ from restore.evaluate.samples import samples
 from restore.evaluate.text import printable
 from restore.view import wording
 from restore.view.cancel import Cancelled
-from restore.view.display import kernel_picture
+from restore.view.display import blur_picture
 from restore.view.document import Document
 from restore.view.previews import Subject
 from restore.view.recipe import Recipe, commands
@@ -108,7 +108,7 @@ class Routes:
     async def findings(self, request: Request) -> Response:
         _, _, _, subject = await self._begin(request)
         found = (await run_in_threadpool(self.workspace.previews.model, subject)).found
-        kernel = base64.b64encode(kernel_picture(found.psf)).decode()
+        kernel = base64.b64encode(blur_picture(found)).decode()
         return JSONResponse(
             {
                 "spec": found.psf_spec,

@@ -7,6 +7,7 @@ from pathlib import Path
 from restore.evaluate.text import printable
 from restore.files import FileError
 from restore.model import psf as psfs
+from restore.model.blur import PsfField
 from restore.results import UNCHANGED, Restoration
 
 _SHAPES = {
@@ -41,6 +42,8 @@ def blur_in_words(found: Restoration) -> str:
     for pattern, words in _SHAPES.items():
         if match := re.fullmatch(pattern, found.psf_spec):
             return words.format(*match.groups())
+    if isinstance(found.blur, PsfField):
+        return "A blur that varies over the picture"
     return "A measured PSF" if found.psf_spec == "array" else printable(found.psf_spec)
 
 

@@ -4,8 +4,9 @@ import tifffile
 from scipy import ndimage
 from skimage import data
 
-from restore import job
-from restore.files import Picture, mosaic
+from restore import PsfField, job
+from restore.files import Picture, mosaic, read_field
+from restore.model.psf import gaussian
 from restore.settings import Settings
 
 
@@ -23,6 +24,20 @@ def test_each_colour_is_sharpened_and_none_is_lost(tmp_path):
     assert outcome.summary["psf"] == "gaussian:2"
     before, after = (np.std(x - sampled(sharp)) for x in (blurred, tifffile.imread(outcome.output)))
     assert after < 0.8 * before
+
+
+def test_a_field_is_given_and_saved_in_the_mosaics_own_pixels(tmp_path):
+    sharp = data.astronaut()[80:181, 170:269] * [60.0, 200, 110]
+    left, right = (ndimage.gaussian_filter(sharp, (sigma, sigma, 0)) for sigma in (1, 3))
+    share = np.linspace(0, 1, 99)[:, None]
+    blurred = sampled(left + share * (right - left)).round().astype(np.uint16)
+    tifffile.imwrite(path := tmp_path / "a.tif", blurred)
+    field = PsfField([[gaussian(1, 25), gaussian(3, 25)]], ([0], [0, 98]))
+    settings = Settings(field, prior="tv", noise=0.002)
+    outcome = job.restore_file(path, None, settings, save_psf=tmp_path / "k.npy")
+    before, after = (np.std(x - sampled(sharp)) for x in (blurred, tifffile.imread(outcome.output)))
+    assert after < 0.8 * before
+    np.testing.assert_array_equal(read_field(tmp_path / "k.npy").kernels, field.kernels)
 
 
 @pytest.mark.parametrize(

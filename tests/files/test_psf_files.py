@@ -102,8 +102,8 @@ def test_saved_psf_is_not_cleaned_and_has_a_version(tmp_path, suffix):
     assert_array_equal(files.read_psf(path)[0], kernel)
     assert b"restore-psf 1" in path.read_bytes()
     if suffix != ".png":  # Its text has a checksum.
-        path.write_bytes(path.read_bytes().replace(b"restore-psf 1", b"restore-psf 2"))
-        with pytest.raises(FileError, match="version 2"):
+        path.write_bytes(path.read_bytes().replace(b"restore-psf 1", b"restore-psf 3"))
+        with pytest.raises(FileError, match="version 3"):
             files.read_psf(path)
 
 

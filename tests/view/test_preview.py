@@ -1,11 +1,14 @@
 """A preview is a window on what the whole restoration gives."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import ndimage
 
 from restore import files, job
 from restore.files import Picture
+from restore.model.psf import gaussian
 from restore.preview import Preview
 from restore.settings import Settings
 from restore.view.cancel import Cancelled, cancellable
@@ -23,6 +26,15 @@ def bayer_mosaic(soft):
     return Picture(sites.astype(np.uint16), "YX"), Settings("gaussian:1.5", prior="tv"), ()
 
 
+def soft_to_the_right(case):
+    def varied(soft):
+        picture, settings, position = case(soft)
+        grid = [[gaussian(sigma, 13) for sigma in (0.8, 1.5)]] * 2
+        return picture, replace(settings, psf=np.array(grid), prior="tv"), position
+
+    return varied
+
+
 def slices(soft):
     return Picture(np.moveaxis(soft, -1, 0), "ZYX"), Settings("gaussian:1.5", prior="tv"), (1,)
 
@@ -33,7 +45,9 @@ def channels_in_depth(soft):
     return Picture(stack, "ZCYX"), Settings("gaussian:0.5x1.5x1.5", max_iter=20), (4, 1)
 
 
-@pytest.mark.parametrize("case", [photograph, bayer_mosaic, slices, channels_in_depth])
+@pytest.mark.parametrize(
+    "case", [photograph, bayer_mosaic, slices, channels_in_depth, soft_to_the_right(bayer_mosaic)]
+)
 def test_a_window_shows_what_is_saved(folder, soft, case):
     picture, settings, position = case(soft)
     files.write_image("in.tif", picture)
@@ -51,6 +65,13 @@ def test_a_draft_keeps_the_blur_that_was_found(soft):
     assert first.found.psf.size > 1
     np.testing.assert_allclose(draft.found.psf, first.found.psf)
     assert first.drafting(Settings("auto:shake")) is None
+
+
+def test_a_draft_has_the_psfs_of_its_own_part_of_a_field(soft):
+    picture, settings, _ = soft_to_the_right(photograph)(np.tile(soft, (1, 3, 1)))
+    frame = slice(0, 40), slice(160, 200)
+    whole, draft = (Preview.of(picture, settings, (), near).found.blur for near in (None, frame))
+    np.testing.assert_allclose(draft.kernel_at((5, 20)), whole.kernel_at((5, 20 + 128)))
 
 
 def test_an_estimate_can_be_cancelled(soft):

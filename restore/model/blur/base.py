@@ -50,6 +50,8 @@ class Blur(ABC):
     """
 
     kernel: Array
+    tiles_past_edges = True
+    """Whether a tile of a periodic picture may run past its edge, with the blur of that edge."""
 
     @abstractmethod
     def apply(self, scene: Array, grid: Grid) -> Array:
@@ -72,6 +74,11 @@ class Blur(ABC):
     def is_mirror_symmetric(self) -> bool:
         """Whether blurring a mirrored scene mirrors the picture, so `reflect` can pad the data."""
         return False
+
+    @property
+    def bytes_per_voxel(self) -> float:
+        """The memory that it needs on a tile, beyond a convolution's."""
+        return 0.0
 
     def for_picture(self, space: Shape) -> "Blur":
         """The blur on a picture of that size, or a ValueError if it cannot be meant for one."""

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
 from itertools import product
+from typing import Literal
 
 import numpy as np
 from scipy import fft
@@ -22,6 +23,9 @@ from restore.model.conjugate_gradients import Map
 from restore.model.grid import Grid, add_around
 
 Box = tuple[slice, ...]
+
+_OVERSAMPLING, _ALLOWANCE = 4, 1.05
+"""A kernel's spectrum is sampled that many times to a lobe, and may peak a little in between."""
 
 
 def line_weights(nodes: Array, positions: Array) -> Array:
@@ -86,21 +90,21 @@ class FilterFlow(Operator):
     def power(self) -> Array:
         """The spectrum of ``BᵀB``, as a mean over the tile."""
         small, mean, _ = self._powers
-        return np.maximum(self.grid.transfer(fft.fftshift(small.inverse(mean))).real, 0)
+        autocorrelation = fft.fftshift(small.inverse(mean))
+        return self.grid.transfer(autocorrelation).real.clip(min=0)
 
     def bound(self, channels: int) -> Array:
         """The most that any of the PSFs passes, times the most that one source is counted."""
         small, _, greatest = self._powers
-        nearest = [
-            np.rint(frequencies * n).astype(int) % n
-            for frequencies, n in zip(self.grid.frequencies, small.shape, strict=True)
-        ]
-        nearest[-1] = np.minimum(nearest[-1], small.shape[-1] // 2)
-        counted = self._scatter(
-            np.ones((1, *self.grid.shape), self.grid.dtype), not self._weighs_scene
-        )
-        bound: Array = max(1, float(counted.max())) * (greatest[tuple(nearest)] + LEAK)
-        return bound
+        for axis, (line, n) in enumerate(zip(self.grid.frequencies, small.shape, strict=True)):
+            # Between two of the small grid's frequencies, the greater of their values holds.
+            places = np.round(line.ravel().astype(float) * n, 3)
+            mode: Literal["clip", "wrap"] = "clip" if axis == len(small.shape) - 1 else "wrap"
+            sides = (side(places).astype(int) for side in (np.floor, np.ceil))
+            greatest = np.maximum(*(greatest.take(side, axis, mode=mode) for side in sides))
+        ones = np.ones((1, *self.grid.shape), self.grid.dtype)
+        counted = max(1, float(self._scatter(ones, not self._weighs_scene).max()))
+        return _ALLOWANCE * counted * (greatest + LEAK)
 
     def guide(self, ratio: float) -> tuple[Map, int]:
         if len(self.grid.shape) != 2:
@@ -119,7 +123,7 @@ class FilterFlow(Operator):
         """A grid that holds any kernel's autocorrelation, and the mean and greatest ``|k̂|²``."""
         sides = zip(self.psf.shape, self.grid.shape, strict=True)
         small = Grid(
-            tuple(min(n, 2 * fft.next_fast_len(max(k, 16), True)) for k, n in sides),
+            tuple(min(n, _OVERSAMPLING * fft.next_fast_len(max(k, 16), True)) for k, n in sides),
             self.grid.dtype,
         )
         shares = reduce(np.multiply.outer, [rows.mean(axis=1) for rows in self._weights])
@@ -141,7 +145,7 @@ class FilterFlow(Operator):
                 spectrum *= transfer.conj() if flipped else transfer
                 part = grid.inverse(spectrum, overwrite=True)[inner]
                 part *= patch.weights
-            result[(..., *patch.box)] += part
+            result[(slice(None), *patch.box)] += part
         return np.roll(result, self._firsts, self.grid.axes)
 
     def _scatter(self, x: Array, flipped: bool) -> Array:
@@ -151,7 +155,7 @@ class FilterFlow(Operator):
         result = np.zeros((len(x), *sides), x.dtype)
         for patch, (grid, transfer, outer, inner) in zip(self.patches, self._plans, strict=True):
             part, target = np.zeros((len(x), *grid.shape), x.dtype), result[outer]
-            np.multiply(source[(..., *patch.box)], patch.weights, out=part[inner])
+            np.multiply(source[(slice(None), *patch.box)], patch.weights, out=part[inner])
             if transfer is not None:
                 part = grid.filtered(part, transfer.conj() if flipped else transfer)
             target += part[tuple(map(slice, target.shape))]
