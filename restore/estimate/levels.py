@@ -53,7 +53,7 @@ class Findings:
 
     @cached_property
     def measured(self) -> NoiseLevel:
-        return noise_under(*self.samples)
+        return noise_under(*self.samples, self.scale.rounding_noise)
 
     @property
     def is_suspect(self) -> bool:

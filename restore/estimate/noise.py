@@ -101,17 +101,21 @@ def estimate_noise(patches: Sequence[Array], psf: Array, intact: bool = True) ->
     return NoiseLevel(math.sqrt(white), math.sqrt(max(shown, suspected)), math.sqrt(certain))
 
 
-def noise_under(patches: Sequence[Array], psfs: Sequence[Array], intact: bool) -> NoiseLevel:
+def noise_under(patches: Sequence[Array], psfs: Sequence[Array], intact: bool, rounding: float) -> NoiseLevel:
     """`estimate_noise` for patches that each have their own PSFs.
 
     Spectra whose zeros differ cannot be pooled, so each patch is heard alone. Where the blur is
-    least, texture passes for noise, so only the more blurred half have a say.
+    least, texture passes for noise, so only the more blurred half have a say. Such a blur is
+    only ever sampled, so it is taken to err as a measured PSF does. The `rounding` noise of
+    the values tells a camera's picture from a computed one where JPEG has left no floor.
     """
     if all(np.array_equal(psf, psfs[0]) for psf in psfs):
         return estimate_noise(patches, psfs[0], intact)
     order = np.argsort([np.square(psf).sum() / len(psf) for psf in psfs], kind="stable")
     levels = [estimate_noise([patches[k]], psfs[k], intact) for k in order[: len(order) // 2 + 1]]
-    return NoiseLevel(*np.median([astuple(level) for level in levels], axis=0).tolist())
+    white, effective, unexplained = np.median(list(map(astuple, levels)), axis=0).tolist()
+    suspected = min(_TYPICAL_PSF_ERROR, _MOST_SUSPECTED * max(white, rounding))
+    return NoiseLevel(white, max(effective, suspected), unexplained)
 
 
 def _expected_signals(psf: Array, window: Array) -> tuple[Array, Array]:

@@ -17,8 +17,8 @@ from restore.source import Index, Piece, Source, Window, is_lazy
 _PATCHES = 9
 _NEGLIGIBLE_FLAW = 1e-3
 _RIM = 7
-_NEAR = 0.35, 0.65
-"""Places along a patch that lie as far apart as its tapered pixels do."""
+_NEAR = 0.25, 0.5, 0.75
+"""Places along a patch that span what its taper lets through."""
 
 
 def sample_patches(
