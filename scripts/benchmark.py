@@ -2,7 +2,7 @@
 """Measure restore's speed and memory beside its peers, in one run.
 
     pip install ".[bench]"
-    python scripts/benchmark.py [megapixel] [sizes] [memory] [batch] [help] [stack] [tiles]
+    python scripts/benchmark.py [megapixel] [sizes] [memory] [batch] [help] [stack] [tiles] [fields]
 
 With no name it runs them all. Each figure is a ratio to a peer timed in the same run, so close
 other programs first.
@@ -12,7 +12,7 @@ import argparse
 import os
 import platform
 
-from benchmarks import commands, in_process, stacks
+from benchmarks import commands, fields, in_process, stacks
 from benchmarks.table import Row, print_rows
 
 PARTS = {
@@ -23,6 +23,7 @@ PARTS = {
     "help": commands.start_up,
     "stack": stacks.stack,
     "tiles": stacks.tiles,
+    "fields": fields.fields,
 }
 
 

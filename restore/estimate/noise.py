@@ -101,7 +101,9 @@ def estimate_noise(patches: Sequence[Array], psf: Array, intact: bool = True) ->
     return NoiseLevel(math.sqrt(white), math.sqrt(max(shown, suspected)), math.sqrt(certain))
 
 
-def noise_under(patches: Sequence[Array], psfs: Sequence[Array], intact: bool, rounding: float) -> NoiseLevel:
+def noise_under(
+    patches: Sequence[Array], psfs: Sequence[Array], intact: bool, rounding: float
+) -> NoiseLevel:
     """`estimate_noise` for patches that each have their own PSFs.
 
     Spectra whose zeros differ cannot be pooled, so each patch is heard alone. Where the blur is

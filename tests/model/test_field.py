@@ -79,7 +79,8 @@ def test_a_tile_pays_only_for_the_distinct_kernels_that_reach_it():
     tile = Tile(*[(slice(410, 480),) * 2] * 2)
     for given_kernels, count in ((kernels, 9), (np.ones_like(kernels), 1)):
         field = PsfField(given_kernels, [np.arange(20) * 50] * 2)
-        assert len(field.on(tile.grid(field, np.float32, 1)).patches) == count
+        strips = field.on(tile.grid(field, np.float32, 1)).strips
+        assert sum(len(strip.patches) for strip in strips) == count
 
 
 def test_by_default_each_psf_belongs_to_the_middle_of_its_cell():

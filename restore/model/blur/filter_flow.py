@@ -1,28 +1,19 @@
-"""A field of PSFs on one tile: each kernel is applied, by FFT, only to the patch where it counts.
-
-References
-----------
-Hirsch, Sra, Schölkopf and Harmeling, "Efficient filter flow for space-variant multiframe blind
-deconvolution", CVPR 2010.
-"""
+"""A field of PSFs on one tile: its action, and what the solvers need to know of it."""
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property, partial, reduce
-from itertools import product
 from typing import Literal
 
 import numpy as np
 from scipy import fft
 
-from restore.arrays import Array, Shape
-from restore.model.blur.base import LEAK, Blur, Operator, reach
+from restore.arrays import Array
+from restore.model.blur.base import LEAK, Blur, Operator
 from restore.model.blur.local_inverse import LocalInverse
+from restore.model.blur.strips import Strip, joined
 from restore.model.conjugate_gradients import Map
 from restore.model.grid import Grid, add_around
-
-Box = tuple[slice, ...]
 
 _OVERSAMPLING, _ALLOWANCE = 4, 1.05
 """A kernel's spectrum is sampled that many times to a lobe, and may peak a little in between."""
@@ -31,15 +22,6 @@ _OVERSAMPLING, _ALLOWANCE = 4, 1.05
 def line_weights(nodes: Array, positions: Array) -> Array:
     """Each node's weight at each position: linear between nodes, and constant beyond the last."""
     return np.array([np.interp(positions, nodes, one) for one in np.eye(len(nodes))])
-
-
-@dataclass(frozen=True, eq=False)
-class Patch:
-    """One kernel, and its weights on the box outside which they are zero."""
-
-    kernel: Array
-    box: Box
-    weights: Array
 
 
 class FilterFlow(Operator):
@@ -64,15 +46,10 @@ class FilterFlow(Operator):
             at[kept] - line[0] for at, kept, line in zip(nodes, used, lines, strict=True)
         ]
         self._weights = [rows[kept] for rows, kept in zip(weights, used, strict=True)]
-        self._varies = [len(rows) > 1 for rows in self._weights]
         self._weighs_scene = len(nodes) > 2
-        self._margins = [n // 2 * varies for n, varies in zip(size, self._varies, strict=True)]
-        turned = zip(self._weights, self._firsts, strict=True)
-        self.patches = list(_patches(self._kernels, [np.roll(w, -n, 1) for w, n in turned]))
-        work = sum(
-            _cost(patch.box, patch.kernel.shape) for patch in self.patches if patch.kernel.size > 1
-        )
-        self.cost = max(1, work / math.prod(grid.shape))
+        self._margins = [n // 2 * (len(w) > 1) for n, w in zip(size, self._weights, strict=True)]
+        self.strips = list(self._cut())
+        self.cost = max(1, sum(strip.work for strip in self.strips) / math.prod(grid.shape))
         listed = self._kernels.reshape(-1, math.prod(size))
         self.psf = listed[np.square(listed).sum(axis=1).argmin()].reshape(size)
         """The PSF that blurs most on this tile."""
@@ -133,115 +110,44 @@ class FilterFlow(Operator):
             mean, greatest = mean + share * power, np.maximum(greatest, power)
         return small, mean, greatest
 
+    def _cut(self) -> Iterator[Strip]:
+        """A strip for each column of nodes, or for each run of equal columns."""
+        kernels, turned = self._kernels, []
+        for axis, (weights, first) in enumerate(zip(self._weights, self._firsts, strict=True)):
+            kernels, weights = joined(kernels.swapaxes(0, axis), np.roll(weights, -first, 1))
+            kernels = kernels.swapaxes(0, axis)
+            turned.append(weights)
+        for index in np.ndindex(kernels.shape[1 : len(turned)]):
+            across = [rows[i] for rows, i in zip(turned[1:], index, strict=True)]
+            yield Strip(kernels[:, *index], turned[0], across, self._margins, self.grid)
+
     def _gather(self, x: Array, flipped: bool) -> Array:
-        """Filter each patch, and then weigh it."""
-        source, result = self._unrolled(x, self._margins), np.zeros_like(x)
-        for patch, (grid, transfer, outer, inner) in zip(self.patches, self._plans, strict=True):
-            part = source[outer]
-            if transfer is None:
-                part = part * patch.weights
-            else:
-                spectrum = fft.rfftn(part, grid.shape, grid.axes, workers=grid.threads)
-                spectrum *= transfer.conj() if flipped else transfer
-                part = grid.inverse(spectrum, overwrite=True)[inner]
-                part *= patch.weights
-            result[(slice(None), *patch.box)] += part
+        source, result = self._unrolled(x), np.zeros_like(x)
+        for strip in self.strips:
+            strip.gather(source, result, flipped)
         return np.roll(result, self._firsts, self.grid.axes)
 
     def _scatter(self, x: Array, flipped: bool) -> Array:
-        """Weigh each patch, and then filter it."""
         source = np.roll(x, np.negative(self._firsts), self.grid.axes)
         sides = np.add(self.grid.shape, np.multiply(2, self._margins))
         result = np.zeros((len(x), *sides), x.dtype)
-        for patch, (grid, transfer, outer, inner) in zip(self.patches, self._plans, strict=True):
-            part, target = np.zeros((len(x), *grid.shape), x.dtype), result[outer]
-            np.multiply(source[(slice(None), *patch.box)], patch.weights, out=part[inner])
-            if transfer is not None:
-                part = grid.filtered(part, transfer.conj() if flipped else transfer)
-            target += part[tuple(map(slice, target.shape))]
-        return self._folded(result, self._margins)
+        for strip in self.strips:
+            strip.scatter(source, result, flipped)
+        return self._folded(result)
 
-    @cached_property
-    def _plans(self) -> list[tuple[Grid, Array | None, Box, Box]]:
-        """For each patch: its own grid, the transfer function there unless that is 1, the part of
-        the unrolled grid that it touches, and its box within that part."""
-        plans = []
-        for patch in self.patches:
-            shape, outer, inner = [], [slice(None)], [slice(None)]
-            for axis, (before, after) in enumerate(reach(patch.kernel.shape)):
-                span, margin = patch.box[axis], self._margins[axis]
-                if not self._varies[axis]:
-                    before = after = 0
-                elif self._weighs_scene:
-                    before, after = after, before
-                n = span.stop - span.start
-                shape.append(fft.next_fast_len(before + n + after, True) if before + after else n)
-                outer.append(slice(margin + span.start - before, margin + span.stop + after))
-                inner.append(slice(before, before + n))
-            grid = Grid(tuple(shape), self.grid.dtype, self.grid.workers)
-            transfer = grid.transfer(patch.kernel) if patch.kernel.size > 1 else None
-            plans.append((grid, transfer, tuple(outer), tuple(inner)))
-        return plans
-
-    def _unrolled(self, x: Array, margins: Sequence[int]) -> Array:
-        for axis, (first, margin) in enumerate(zip(self._firsts, margins, strict=True), 1):
+    def _unrolled(self, x: Array) -> Array:
+        for axis, (first, margin) in enumerate(zip(self._firsts, self._margins, strict=True), 1):
             if first or margin:
                 x = x.take(
                     np.arange(first - margin, first + x.shape[axis] + margin), axis, mode="wrap"
                 )
         return x
 
-    def _folded(self, x: Array, margins: Sequence[int]) -> Array:
+    def _folded(self, x: Array) -> Array:
         """The adjoint of `_unrolled`."""
-        for axis, (first, margin) in enumerate(zip(self._firsts, margins, strict=True), 1):
+        for axis, (first, margin) in enumerate(zip(self._firsts, self._margins, strict=True), 1):
             n = self.grid.shape[axis - 1]
             folded = np.zeros((*x.shape[:axis], n, *x.shape[axis + 1 :]), x.dtype)
             add_around(folded, x, first - margin, axis)
             x = folded
         return x
-
-
-def _patches(kernels: Array, weights: Sequence[Array]) -> Iterator[Patch]:
-    """One for each node. Equal kernels share one, where that is cheaper."""
-    lines = [[(i, _span(row != 0), row) for i, row in enumerate(rows)] for rows in weights]
-    equals: dict[bytes, list[Patch]] = {}
-    for parts in product(*lines):
-        kernel = _trimmed(kernels[tuple(i for i, _, _ in parts)])
-        # Along an axis of one node the weights are 1, and need no room.
-        factors = [row[span] if (row != 1).any() else row[:1] for _, span, row in parts]
-        patch = Patch(
-            kernel, tuple(span for _, span, _ in parts), reduce(np.multiply.outer, factors)
-        )
-        equals.setdefault(repr(kernel.shape).encode() + kernel.tobytes(), []).append(patch)
-    for group in equals.values():
-        kernel, spans = group[0].kernel, zip(*(patch.box for patch in group), strict=True)
-        box = tuple(slice(min(s.start for s in on), max(s.stop for s in on)) for on in spans)
-        if _cost(box, kernel.shape) >= sum(_cost(patch.box, kernel.shape) for patch in group):
-            yield from group
-            continue
-        total = np.zeros([span.stop - span.start for span in box], weights[0].dtype)
-        for patch in group:
-            within = zip(patch.box, box, strict=True)
-            total[tuple(slice(s.start - b.start, s.stop - b.start) for s, b in within)] += (
-                patch.weights
-            )
-        yield Patch(kernel, box, total)
-
-
-def _cost(box: Box, kernel_shape: Shape) -> int:
-    return math.prod(s.stop - s.start + n for s, n in zip(box, kernel_shape, strict=True))
-
-
-def _span(is_used: Array) -> slice:
-    used = np.flatnonzero(is_used)
-    return slice(int(used[0]), int(used[-1]) + 1)
-
-
-def _trimmed(kernel: Array) -> Array:
-    """Without the zeros around it, and with the same centre."""
-    box = []
-    for axis, n in enumerate(kernel.shape):
-        others = tuple(other for other in range(kernel.ndim) if other != axis)
-        radius = int(abs(np.flatnonzero(kernel.any(axis=others)) - n // 2).max())
-        box.append(slice(n // 2 - radius, n // 2 + radius + 1))
-    return kernel[tuple(box)]
