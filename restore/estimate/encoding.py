@@ -8,6 +8,7 @@ signs on generated pictures.
 """
 
 import json
+import math
 from dataclasses import replace
 from functools import cache
 from importlib import resources
@@ -39,17 +40,17 @@ _DEEP = -3.0
 """The log-odds for more than 8 bits, which instruments and programs write in linear values."""
 
 
-def is_gamma_encoded(source: Source, scale: Scale, blur: Blur, declared: str | None) -> bool:
-    """Whether to deblur in linear light. `declared` is what the file says: "srgb" or "linear"."""
+def gamma_odds(source: Source, scale: Scale, blur: Blur, declared: str | None) -> float:
+    """The log-odds for deblurring in linear light. The file has `declared` "srgb" or "linear"."""
     if declared == "linear" or source.ndim != 2 or min(source.space) < _SMALLEST_SIDE:
-        return False
+        return -math.inf
     if scale.dtype.kind not in "uf" or (scale.dtype.kind == "f" and scale.unit != 1):
-        return False
+        return -math.inf
     signs = gamma_signs(source, scale, blur)
     if signs is None:
-        return False
+        return -math.inf
     odds = _DECLARED if declared else _DEEP * (scale.dtype.itemsize > 1 and source.channels == 1)
-    return bool(signs @ _weights() + odds > 0)
+    return float(signs @ _weights() + odds)
 
 
 def gamma_signs(source: Source, scale: Scale, given: Blur) -> Array | None:

@@ -4,17 +4,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from restore.arrays import Array, Shape
 from restore.estimate.clipping import find_saturation
 from restore.estimate.defects import find_defects
-from restore.estimate.encoding import is_gamma_encoded
+from restore.estimate.encoding import gamma_odds
 from restore.estimate.levels import Findings, gaussian_noise
 from restore.estimate.photons import estimate_photons, find_counts, is_measurement
 from restore.estimate.prior import choose_prior
-from restore.estimate.samples import GreyView
+from restore.estimate.samples import ColourView, GreyView
 from restore.estimate.scale import measure_scale
 from restore.model import psf as psfs
 from restore.model.blur import Blur, Psf
@@ -27,6 +28,9 @@ from restore.model.sensor.scale import Scale
 from restore.model.sensor.spikes import spreads_every_point
 from restore.settings import Settings
 from restore.source import Source
+
+if TYPE_CHECKING:
+    from restore.estimate.blind import BlurEstimate
 
 _EDGE_SHARES, _LEAST_INTERIOR_SIDE = (0.03, 0.045), 512
 """Between these shares of the picture within the PSF's reach of an edge, the edges take over."""
@@ -51,25 +55,17 @@ def estimate_model(
         settings, source.ndim, noise_model, is_measurement(source, settings)
     )
     settings = replace(settings, noise_model=noise_model)
-    look = partial(_look, source, settings, prior.keeps_zero)
-    scene, scale, defects, remarks = look(blur)
-    noise_floor, is_given = 0.0, isinstance(blur, Psf) and source.ndim == 2
+    scene, scale, defects, remarks = _look(source, settings, prior.keeps_zero, blur)
+    noise_floor, trust, is_given = 0.0, None, isinstance(blur, Psf) and source.ndim == 2
     if blur is None:
-        if source.ndim != 2:
-            raise ValueError("an unknown blur can be estimated only in a 2-D picture; give a PSF")
-        from restore.estimate.blind import estimate_blur
-
-        found = estimate_blur(
-            GreyView(scene.cropped(settings.region), scale),
-            str(settings.psf),
-            settings.workers or 1,
-        )
-        blur = Psf(np.ones((1, 1)) if found.psf is None else found.psf, found.spec)
-        noise_floor = found.noise_floor
-        is_stack = found.psf is None and math.prod(source.stack) > 1
+        found = _estimated_blur(scene, scale, settings)
+        blur, trust = found.blur or Psf(np.ones((1, 1)), found.spec), found.trust
+        is_stack = found.blur is None and math.prod(source.stack) > 1
         notices += [_NO_BLUR_IN_STACK] if is_stack else found.notices
-        if found.psf is not None:
-            scene, scale, defects, remarks = look(blur)
+        if found.blur:
+            known, gain = replace(settings, linear=found.linear_light), scale.gain
+            scene, scale, defects, remarks = _look(source, known, prior.keeps_zero, blur)
+            noise_floor = found.noise_floor * gain / scale.gain
     notices += remarks
 
     findings = Findings(scene, scale, blur, prior, noise_floor)
@@ -95,7 +91,37 @@ def estimate_model(
         _spacing(settings.voxel_size, source.ndim),
         _interior(source.space, blur.kernel),
         tuple(notices),
+        trust,
     )
+
+
+def _estimated_blur(scene: Source, scale: Scale, settings: Settings) -> "BlurEstimate":
+    if scene.ndim != 2:
+        raise ValueError("an unknown blur can be estimated only in a 2-D picture; give a PSF")
+    from restore.estimate import blind
+
+    part = scene.cropped(settings.region)
+    view = ColourView.in_register(part, scale)
+    white = scale.clipped_at if scale.saturation is None else scale.saturation
+    black, clipped_at = map(float, scale.to_working([0, math.inf if white is None else white]))
+    encoding = blind.Encoding(
+        blind.Gamma(black, scale.white), partial(_odds, part, scale, settings)
+    )
+    frame = None if part is scene else replace(view, source=scene)
+    spec, workers = str(settings.psf), settings.workers or 1
+    found = blind.estimate_blur(view, spec, workers, clipped_at, encoding, frame)
+    # Where the blur fits one picture of a stack says nothing of the others.
+    return found if math.prod(scene.stack) == 1 else replace(found, trust=None)
+
+
+def _odds(scene: Source, scale: Scale, settings: Settings, blur: Blur | None) -> float:
+    """The log-odds for restoring in linear light, which are infinite where that is settled."""
+    if settings.linear is not None:
+        return math.inf if settings.linear else -math.inf
+    is_exact = settings.noise == 0 or settings.noise_model == "poisson"
+    if blur is None or blur.kernel.size == 1 or is_exact:
+        return -math.inf
+    return gamma_odds(scene, scale, blur, scene.encoding)
 
 
 def _look(
@@ -108,9 +134,8 @@ def _look(
     if settings.defects is not False:
         scale = replace(scale, saturation=find_saturation(source, scale))
         defects = find_defects(source, scale, psf, counts_photons)
-    scene, linear = defects.marked_on(source), bool(settings.linear)
-    if settings.linear is None and blur is not None and blur.kernel.size > 1 and not counts_photons:
-        linear = settings.noise != 0 and is_gamma_encoded(scene, scale, blur, source.encoding)
+    scene = defects.marked_on(source)
+    linear = _odds(scene, scale, settings, blur) > 0
     if linear or defects.shares:
         scale, notices = _scale(scene, blur, settings, keep_zero, linear)
         if settings.defects is not False:

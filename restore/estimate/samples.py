@@ -1,7 +1,7 @@
 """The bounded samples of an image from which its noise and blur are estimated."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
@@ -19,6 +19,8 @@ _NEGLIGIBLE_FLAW = 1e-3
 _RIM = 7
 _NEAR = 0.25, 0.5, 0.75
 """Places along a patch that span what its taper lets through."""
+_REGISTER_SIDE, _IN_REGISTER = 64, 0.97
+"""Channels are in register if they match in place nearly as well as at any shift."""
 
 
 def sample_patches(
@@ -143,7 +145,40 @@ class GreyView:
         return self.source.space
 
     def __getitem__(self, window: Window) -> Array:
+        return _grey(self._piece(window), self.scale)
+
+    def _piece(self, window: Window) -> Piece:
         middle = tuple(n // 2 for n in self.source.stack)
         bounded = tuple(slice(*s.indices(n)) for s, n in zip(window, self.shape, strict=True))
         piece = self.source.read(middle, bounded)
-        return _grey(replace(piece, pixels=np.asarray(piece.pixels)), self.scale)
+        return replace(piece, pixels=np.asarray(piece.pixels))
+
+
+@dataclass(frozen=True)
+class ColourView(GreyView):
+    """The same with its colours first, and NaN where a pixel shows no scene."""
+
+    channels: slice = field(default_factory=lambda: slice(None))
+
+    @classmethod
+    def in_register(cls, source: Source, scale: Scale) -> "ColourView":
+        """Channels that lie apart would pass for a blur, so then the most detailed stands alone."""
+        if source.channels == 1 or min(source.space) < _REGISTER_SIDE // 2:
+            return cls(source, scale)
+        patches, known, _ = contrasty_patches(source, scale, _REGISTER_SIDE)
+        is_whole = known.all(axis=1, keepdims=True)
+        steps = [
+            np.diff(patches, axis=axis)[..., : patches.shape[2] - 1, : patches.shape[3] - 1]
+            * (is_whole & np.roll(is_whole, -1, axis))[..., :-1, :-1]
+            for axis in (2, 3)
+        ]
+        spectra = np.fft.rfft2(np.concatenate(steps))
+        best = int(np.square(abs(spectra)).sum(axis=(0, 2, 3)).argmax())
+        matches = np.fft.irfft2((spectra * spectra[:, best, None].conj()).sum(axis=0))
+        is_apart = (matches[:, 0, 0] < _IN_REGISTER * matches.max(axis=(1, 2))).any()
+        return cls(source, scale, slice(best, best + 1) if is_apart else slice(None))
+
+    def __getitem__(self, window: Window) -> Array:
+        piece = self._piece(window)
+        working, known = self.scale.to_working(piece.values), self.scale.known(piece)
+        return (working if known is None else np.where(known, working, np.nan))[self.channels]

@@ -6,6 +6,7 @@ from restore.model.blur import Blur
 from restore.model.constraints import Requested
 from restore.model.priors import Prior
 from restore.model.sensor import Sensor
+from restore.model.trust import Trust
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,3 +26,5 @@ class Model:
     interior: float = 0.0
     """From 0, where the picture's edges hold much of the error, to 1, where they hold little."""
     notices: tuple[str, ...] = ()
+    trust: Trust | None = None
+    """Where an estimated blur is removed, if not everywhere."""

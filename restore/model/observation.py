@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import fft
 
 from restore.arrays import Array, Mask, Shape, reflected
@@ -70,6 +71,21 @@ def grid_for(shape: Shape, psf_shape: Shape, boundary: str) -> Shape:
         fft.next_fast_len(n + before + after + _SLACK, real=True) if n > 1 or after else 1
         for n, (before, after) in zip(shape, reach(psf_shape), strict=True)
     )
+
+
+def grid_on(
+    window: tuple[slice, ...],
+    psf_shape: Shape,
+    boundary: str = "open",
+    dtype: DTypeLike = np.float32,
+    workers: int = 1,
+) -> Grid:
+    """The grid on which that window of a picture is solved."""
+    shape, lines = grid_for(tuple(s.stop - s.start for s in window), psf_shape, boundary), []
+    for part, n, (before, _) in zip(window, shape, reach(psf_shape), strict=True):
+        wrapped = 0 if boundary == "periodic" else before
+        lines.append(part.start + (np.arange(n) + wrapped) % n - wrapped)
+    return Grid(shape, dtype, workers, np.ix_(*lines))
 
 
 def observe(

@@ -71,6 +71,9 @@ class TileJob:
         def values(point: Array) -> Array:
             scene = sensor.noise.finished(observation, posed.image(point))
             picture = scale.to_values(observation.crop(scene))
+            if model.trust:
+                given, known = piece.values - np.float32(self.background), scale.known(piece)
+                picture = model.trust.blended(given, known, picture, tile.window)
             if piece.kept is not None:
                 np.copyto(picture, piece.pixels, where=piece.kept)
             return (picture if exact is None else exact.settled(picture))[

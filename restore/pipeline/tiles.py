@@ -13,11 +13,11 @@ from numpy.typing import DTypeLike
 from scipy import fft
 
 from restore.arrays import Array, Shape
-from restore.model.blur import Blur, Convolution, reach
+from restore.model.blur import Blur, Convolution
 from restore.model.grid import Grid
 from restore.model.model import Model
 from restore.model.networks import STRIDE
-from restore.model.observation import grid_for
+from restore.model.observation import grid_on
 from restore.model.psf import profiles
 from restore.settings import Settings
 from restore.source import Window
@@ -58,12 +58,7 @@ class Tile:
 
     def grid(self, blur: Blur, dtype: DTypeLike, workers: int) -> Grid:
         """The grid on which it is solved."""
-        sides = tuple(part.stop - part.start for part in self.window)
-        shape, lines = grid_for(sides, blur.kernel.shape, self.boundary), []
-        for part, n, (before, _) in zip(self.window, shape, reach(blur.kernel.shape), strict=True):
-            wrapped = 0 if self.boundary == "periodic" else before
-            lines.append(part.start + (np.arange(n) + wrapped) % n - wrapped)
-        return Grid(shape, dtype, workers, np.ix_(*lines))
+        return grid_on(self.window, blur.kernel.shape, self.boundary, dtype, workers)
 
 
 def cut_tiles(model: Model, space: Shape, settings: Settings, keep_whole: bool) -> list[Tile]:

@@ -25,7 +25,8 @@ _FOR_THE_SCREEN = {
     r"so it is returned unchanged\. If you know its blur.*": (
         "so it is left as it is. If you know its blur, choose that."
     ),
-    r"try --psf auto:shake": "try Camera shake",
+    r"Try --region on .*": "Try a part with clear edges, or choose the blur yourself.",
+    r"give --psf auto:local": "choose Local blur",
 }
 """The library's advice names flags, and here there are controls."""
 ON_THE_PAGE = {r"(Fill in|Give) --psf": r"\1, under Optics or formula,"}

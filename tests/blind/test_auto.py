@@ -3,6 +3,7 @@ import pytest
 from scipy import signal
 from skimage import data
 
+import restore
 from restore.estimate.blind import estimate_blur
 from restore.model import psf
 
@@ -36,11 +37,11 @@ def test_finds_the_long_level_motion_of_the_real_clock():
     assert 30 <= width <= 45
 
 
-def test_blur_in_linear_light_is_found_and_pointed_out(photograph, likeness):
+def test_blur_in_linear_light_is_found_and_removed_there(photograph, likeness):
     truth = psf.motion(25, 60)
-    found = estimate_blur(photograph(truth, gamma=2.2), "auto")
-    assert likeness(found.psf, truth) > 0.95
-    assert any("--linear" in notice for notice in found.notices)
+    result = restore.deblur_detailed(photograph(truth, gamma=2.2), prior="tv")
+    assert likeness(result.psf, truth) > 0.95
+    assert (result.encoding, result.notices) == ("srgb", ())
 
 
 def test_noise_floor_is_the_noise_and_rises_with_compression(photograph):
@@ -48,13 +49,6 @@ def test_noise_floor_is_the_noise_and_rises_with_compression(photograph):
     noisy = estimate_blur(photograph(kernel, noise=0.02), "auto")
     assert noisy.noise_floor == pytest.approx(0.02, rel=0.1)
     assert estimate_blur(photograph(kernel, 0.001, quality=60), "auto").noise_floor > 0.004
-
-
-def test_weak_evidence_is_called_uncertain_and_applied_gently(photograph):
-    found = estimate_blur(photograph(psf.gaussian(2), noise=0.02)[60:156, 70:166], "auto")
-    assert found.uncertain
-    assert "uncertain" in found.notices[0]
-    assert found.noise_floor > 0.023
 
 
 @pytest.mark.parametrize("name", ["camera", "coins", "checkerboard"])
@@ -68,7 +62,9 @@ def test_a_sharp_subject_before_a_soft_background_is_left_alone():
     sharp = data.camera() / 255
     picture = signal.fftconvolve(np.pad(sharp, 12, "edge"), psf.disk(12), "same")[12:-12, 12:-12]
     picture[80:280, 180:380] = sharp[80:280, 180:380]
-    assert estimate_blur(picture, "auto").psf is None
+    found = estimate_blur(picture, "auto")
+    assert found.psf is None
+    assert "auto:local" in found.notices[0]
 
 
 @pytest.mark.parametrize(

@@ -4,20 +4,23 @@ import numpy as np
 from scipy import fft
 
 from restore.arrays import Array
+from restore.estimate.blind.picture import whole
 from restore.estimate.blind.spectra import laplacian
 from restore.model.blur import Convolution
 from restore.model.filters import differences, differences_adjoint
 
 
 class Canvas:
-    """`pixels` holds the region in its top left corner, and a guess everywhere else."""
+    """`pixels` holds the region in its top left corner, and a guess elsewhere and for its NaN."""
 
     def __init__(self, region: Array, kernel_size: int) -> None:
         self.grid = tuple(fft.next_fast_len(n + kernel_size + 4, real=True) for n in region.shape)
         self.frame = tuple(slice(n) for n in region.shape)
         self.laplacian = laplacian(self.grid)
         self.outside = np.ones(self.grid, np.float32)
-        self.outside[self.frame] = 0
+        self.outside[self.frame] = np.isnan(region)
+        self.observed = self.outside.size - float(self.outside.sum())
+        region = whole(region)
         for axis, length in enumerate(self.grid):
             ramp = np.linspace(0, 1, length - region.shape[axis] + 2)[1:-1]
             ramp = np.expand_dims(ramp, 1 - axis)

@@ -1,29 +1,33 @@
-"""Decide what blur a picture has, how far to trust that, and what to tell the user."""
+"""Decide by trial what blur a picture has, where to trust that, and what to tell the user."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from scipy import fft
 
 from restore.arrays import Array
 from restore.estimate.blind import kernels
-from restore.estimate.blind.edges import contrast_gain
-from restore.estimate.blind.evidence import Evidence
-from restore.estimate.blind.likelihood import Fit, noise_ceiling
-from restore.estimate.blind.parametric import fit_kernel
-from restore.estimate.blind.regions import GreyImage, detailed_tiles
+from restore.estimate.blind.court import Hearing, Tour, tour
+from restore.estimate.blind.inquiry import AS_STORED, Encoding, Inquiry
+from restore.estimate.blind.picture import GreyImage, Picture
+from restore.estimate.blind.regions import detailed_tiles
 from restore.estimate.blind.request import Request, parse_request
-from restore.estimate.blind.shake import BOLD, FINE, ShakeSearch
-from restore.model import psf
+from restore.estimate.blind.survey import Survey
+from restore.estimate.blind.varying import Variation, variation
+from restore.model.blur import Psf, PsfField
+from restore.model.trust import Trust
 
 SMALLEST_SIDE = 32
 """The shortest side, in pixels, of a picture whose blur is estimated."""
 
-_SURE_SHAKE = 500
-_SHAKE_ERROR = 0.005
-_GAMMA_ERROR = 0.01
-_MISMATCH_ERROR = 0.14
-_CAUTION = 1.3
+_PATCHES = 170
+_SHARP_SHARE, _SUSPECT_SHARE, _SOFT_SHARE = 0.1, 0.15, 0.3
+"""Of the patches with detail: sharp ones that rule one blur for all out, and soft ones that are
+worth a search, and a mention."""
+_LEAST_SPREAD = 0.7
+"""The deviation, in pixels, of the blur that a sharp picture may owe to its lens."""
+_WORTHWHILE, _LEAST_MERIT, _SURE_MERIT, _CAUTION = 0.3, 0.45, 0.65, 1.3
+_NOTABLE_SHARE = 0.1
 
 _UNCHANGED = (
     "so it is returned unchanged. If you know its blur, give it with --psf; to blur a sharp "
@@ -32,9 +36,16 @@ _UNCHANGED = (
 _SHARP = f"The image looks sharp, {_UNCHANGED}"
 _FEATURELESS = f"The image has no detail from which to estimate a blur, {_UNCHANGED}"
 _TINY = f"The image is too small to estimate a blur (under {SMALLEST_SIDE} pixels), {_UNCHANGED}"
+_PARTLY_SOFT = (
+    "Parts of the image are sharp and {:.0%} of it is soft, which may be meant, so it is returned "
+    "unchanged. To restore the soft parts, give --psf auto:local."
+)
+_NO_HELP = (
+    "The image is blurred, but no blur was found whose removal helps, so it is returned unchanged. "
+    "Try --region on a part with clear edges, or --psf with the blur's kind and size."
+)
 _UNCERTAIN = "The estimate of the blur is uncertain, so it is applied cautiously."
-_TRY_SHAKE = "The blur may be camera shake: try --psf auto:shake."
-_TRY_LINEAR = "The blur seems to have happened in linear light: --linear may ring less."
+_HELD_BACK = "The blur that was found does not fit {:.0%} of the image, which is left as it was."
 _NO_SHAKE = "No camera shake was found."
 
 
@@ -42,24 +53,39 @@ _NO_SHAKE = "No camera shake was found."
 class BlurEstimate:
     """The blur that was found in a picture."""
 
-    psf: Array | None
-    """None if the picture is sharp, or too small or plain to tell."""
-    spec: str
-    """A spec that rebuilds `psf`; ``auto:shake,size=N`` if it is free-form, ``none`` if None."""
-    uncertain: bool
-    noise_floor: float
-    """The least noise to assume in restoring. It covers compression and the kernel's own error."""
+    blur: Psf | PsfField | None
+    """None if the picture is best left as it is."""
     notices: tuple[str, ...]
+    uncertain: bool = False
+    noise_floor: float = 0.0
+    """The least noise to assume in restoring. It covers compression and the kernel's own error."""
     linear_light: bool = False
     """Whether the picture was gamma-encoded after it was blurred."""
+    trust: Trust | None = None
+    """None if the blur is trusted everywhere."""
+
+    @property
+    def psf(self) -> Array | None:
+        return None if self.blur is None else self.blur.kernel
+
+    @property
+    def spec(self) -> str:
+        """A spec that rebuilds `psf`, or one that starts with ``auto`` if it has no simple form."""
+        return "none" if self.blur is None else self.blur.name
 
 
-def estimate_blur(image: GreyImage, spec: str = "auto", workers: int = 1) -> BlurEstimate:
-    """Estimate one blur for the whole of a grey picture with intensities near [0, 1].
+def estimate_blur(
+    image: GreyImage,
+    spec: str = "auto",
+    workers: int = 1,
+    clipped_at: float = math.inf,
+    encoding: Encoding = AS_STORED,
+    frame: GreyImage | None = None,
+) -> BlurEstimate:
+    """Estimate the blur of a picture with intensities near [0, 1].
 
-    `spec` is ``auto``, which chooses among no blur, Gaussian, defocus, straight motion and camera
-    shake, or ``auto:shake``, optionally with ``,size=N``. Only a bounded area of `image` is read,
-    and the same picture always gives the same answer.
+    `spec` is one that `parse_request` reads. If `image` is a part of a picture, `frame` is all of
+    that. The same picture always gives the same answer.
     """
     request = parse_request(spec)
     if len(image.shape) != 2:
@@ -70,73 +96,61 @@ def estimate_blur(image: GreyImage, spec: str = "auto", workers: int = 1) -> Blu
             f"which is {min(image.shape)} pixels"
         )
     if min(image.shape) < SMALLEST_SIDE:
-        return _no_blur(_TINY)
-    tiles = detailed_tiles(image)
-    if not tiles:
-        return _no_blur(_FEATURELESS)
+        return BlurEstimate(None, (_TINY,))
+    picture = Picture.of(image, clipped_at)
+    whole = picture if frame is None else Picture(frame, picture.clipped_at)
     with fft.set_workers(workers):
-        evidence = Evidence(tiles)
-        if request.shake or evidence.hints_at_shake:
-            return _shake_or_simpler(image, evidence, request)
-        return _parametric(evidence)
+        return _decided(picture, whole, request, encoding)
 
 
-def _no_blur(*notices: str) -> BlurEstimate:
-    return BlurEstimate(None, "none", False, 0.0, notices)
+def _decided(
+    picture: Picture, whole: Picture, request: Request, encoding: Encoding
+) -> BlurEstimate:
+    survey = Survey.of(picture, _PATCHES)
+    may_vary = whole is picture and picture.can_be_seen_whole and not request.shake
+    varying = variation(picture, survey, request.local) if may_vary else Variation()
+    is_all_soft = survey.sharp_share <= _SHARP_SHARE and survey.soft_share > _SUSPECT_SHARE
+    may_be_uniform = request.shake or (is_all_soft and not varying.is_certain)
+    if not (may_be_uniform or varying.fields):
+        return _left_alone(survey, request)
+    if not (tiles := detailed_tiles(picture)):
+        return BlurEstimate(None, (_FEATURELESS,))
+
+    inquiry = Inquiry(picture, tiles, request, encoding)
+    heard: list[Hearing] = [inquiry.with_field(field) for field in varying.fields]
+    if may_be_uniform:
+        best = inquiry.best(survey.looks_round)
+        if kernels.spread(best.candidate.blur.kernel) > _LEAST_SPREAD:
+            heard.append(tour(picture, best.candidate) if picture.can_be_seen_whole else best)
+    helpful = [each for each in heard if each.gain > _WORTHWHILE and each.merit > _LEAST_MERIT]
+    if not helpful:
+        return _left_alone(survey, request)
+    winner = max(helpful, key=lambda hearing: hearing.gain)
+    if whole is picture:
+        return _found(winner, winner, request)
+    return _found(
+        winner, tour(whole, winner.candidate) if whole.can_be_seen_whole else None, request
+    )
 
 
-def _parametric(evidence: Evidence, *notices: str) -> BlurEstimate:
-    blur = evidence.blur
-    if blur is None:
-        return _no_blur(_SHARP, *notices)
-    kernel = psf.from_spec(blur.spec, 2)
-    linear = evidence.zeros_seen and evidence.blurred_in_linear_light(kernel)
-    floor = _noise_floor(evidence, blur.fit, _MISMATCH_ERROR * blur.mismatch)
-    return _with_care(BlurEstimate(kernel, blur.spec, evidence.uncertain, floor, notices, linear))
+def _left_alone(survey: Survey, request: Request) -> BlurEstimate:
+    if survey.soft_share < _SOFT_SHARE:
+        return BlurEstimate(None, (_SHARP,))
+    if survey.sharp_share > _SHARP_SHARE and not request.local:
+        return BlurEstimate(None, (_PARTLY_SOFT.format(survey.soft_share),))
+    return BlurEstimate(None, (_NO_HELP,))
 
 
-def _shake_or_simpler(image: GreyImage, evidence: Evidence, request: Request) -> BlurEstimate:
-    search = ShakeSearch(image, evidence.tiles, request.size, evidence.noise)
-    kernel = search.trace(BOLD)
-    traced = fit_kernel(evidence.spectrum, kernel)
-    # The search can settle on a wrong kernel, so when shake is asked for it gets a second try.
-    if request.shake and evidence.lead(traced) < 2 * _SURE_SHAKE:
-        other = search.trace(FINE)
-        if (fit := fit_kernel(evidence.spectrum, other)).cost < traced.cost:
-            kernel, traced = other, fit
-    keep = evidence.favours(kernel, traced)
-    if not keep and not request.shake:
-        close = evidence.lead(traced) > 0 and kernels.is_trail(kernel)
-        return _parametric(evidence, *[_TRY_SHAKE] * close)
-
-    # Gamma misleads the likelihood more than it misleads the edges.
-    linear = evidence.blurred_in_linear_light(kernel)
-    kernel = search.refine(kernel, trust=0.4 if linear else 1)
-    fit = fit_kernel(evidence.spectrum, kernel)
-    if evidence.blur:
-        keep = keep or bool(request.size) or evidence.lead(fit) > 0
-    else:
-        keep = keep or evidence.admits(kernel, fit)
-    if not keep:
-        return _parametric(evidence, _NO_SHAKE)
-
-    uncertain = max(evidence.lead(traced), evidence.lead(fit)) < _SURE_SHAKE
-    contrast = 1 / contrast_gain(evidence.tiles[0].pixels)
-    floor = _noise_floor(evidence, fit, contrast * (_GAMMA_ERROR if linear else _SHAKE_ERROR))
-    spec = f"auto:shake,size={len(kernel)}"
-    return _with_care(BlurEstimate(kernel, spec, uncertain, floor, (), linear))
-
-
-def _noise_floor(evidence: Evidence, fit: Fit, kernel_error: float) -> float:
-    """The noise where deblurring amplifies it, and the noise that the kernel's error is like."""
-    return math.hypot(min(fit.noise_level(0.2), noise_ceiling(evidence.spectrum)), kernel_error)
-
-
-def _with_care(found: BlurEstimate) -> BlurEstimate:
-    """Restore more gently where the blur may not be as found, and tell the user."""
-    floor, notices = found.noise_floor, found.notices
-    if found.uncertain:
-        floor, notices = floor * _CAUTION, (_UNCERTAIN, *notices)
-    if found.linear_light:
-        notices = (*notices, _TRY_LINEAR)
-    return replace(found, noise_floor=floor, notices=notices)
+def _found(hearing: Hearing, everywhere: Hearing | None, request: Request) -> BlurEstimate:
+    candidate, trust, notices = hearing.candidate, None, []
+    if is_uncertain := hearing.merit < _SURE_MERIT:
+        notices.append(_UNCERTAIN)
+    if isinstance(everywhere, Tour):
+        trust, share = everywhere.trust, everywhere.held_back
+        notices += [_HELD_BACK.format(share)] * (share > _NOTABLE_SHARE)
+    if request.shake and not candidate.blur.name.startswith("auto"):
+        notices.append(_NO_SHAKE)
+    floor = candidate.noise * (_CAUTION if is_uncertain else 1)
+    return BlurEstimate(
+        candidate.blur, tuple(notices), is_uncertain, floor, bool(candidate.gamma), trust
+    )

@@ -49,6 +49,14 @@ def typical_height(kernel: Array) -> float:
     return math.exp(lit @ np.log(lit) / lit.sum())
 
 
+def haze_penalty(kernel: Array) -> Array:
+    """The slope of a logarithmic penalty, which is steep in the haze and spares the trail."""
+    nearby = ndimage.gaussian_filter(kernel, 0.8)
+    height = typical_height(nearby)
+    slope: Array = height / (1 + 2 * nearby / height)
+    return slope
+
+
 def pruned(kernel: Array, faint: float, fringe: bool = False) -> Array:
     """Drop specks, and what is below `faint` times the typical height, but for a `fringe`."""
     threshold = max(faint * typical_height(kernel), _HAZE * kernel.max())
@@ -86,14 +94,25 @@ def spread(kernel: Array) -> float:
     return math.sqrt(max(np.linalg.eigvalsh(covariance)[-1], 0))
 
 
-def is_trail(kernel: Array) -> bool:
-    """Whether the light lies along a path, as a moving camera leaves it.
+def length(kernel: Array) -> float:
+    """That of the even, straight trail with the same spread."""
+    return math.sqrt(12) * spread(kernel)
 
-    Fitted to a sharp picture, a kernel becomes a haze or a star about a bright central point.
-    """
-    if np.count_nonzero(kernel > typical_height(kernel) / 4) > 10 * len(kernel):
-        return False
-    light = 9 * ndimage.uniform_filter(kernel, 3, mode="constant")
-    offset = math.dist(ndimage.maximum_position(light), ndimage.center_of_mass(kernel))
-    core = light.max() / kernel.sum()
-    return bool(offset > 0.3 * spread(kernel) or core * spread(kernel) < 1.2)
+
+def likeness(a: Array, b: Array) -> float:
+    """The correlation of two kernels at their best alignment: 1 if they are the same."""
+    grid = tuple(fft.next_fast_len(m + n, real=True) for m, n in zip(a.shape, b.shape, strict=True))
+    overlaps = fft.irfft2(fft.rfft2(a, grid) * fft.rfft2(b, grid).conj(), grid)
+    return float(overlaps.max() / (np.linalg.norm(a) * np.linalg.norm(b)))
+
+
+def shrunk(kernel: Array, reduction: float) -> Array:
+    """The same blur in a picture that is smaller by `reduction`."""
+    if reduction <= 1:
+        return kernel
+    for side in kernel.shape:
+        radius = math.ceil(side // 2 / reduction)
+        apart = np.arange(-radius, radius + 1)[:, None] - (np.arange(side) - side // 2) / reduction
+        kernel = (np.sinc(apart) * np.sinc(apart / 2) * (abs(apart) < 2) @ kernel).T
+    kernel = kernel.clip(0)
+    return kernel / float(kernel.sum())

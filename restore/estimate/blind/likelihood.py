@@ -141,22 +141,6 @@ def noise_ceiling(spectrum: Spectrum) -> float:
     return max(1.5 * spectrum.quiet_noise, _COMPRESSION_NOISE)
 
 
-def cost_without_streaks(spectrum: Spectrum, found: Fit, wedges: int = 48) -> float:
-    """The cost once the scene may have a strength of its own in each narrow direction.
-
-    Long straight edges draw streaks through a spectrum. A free-form kernel can imitate them, and
-    must get no credit for it.
-    """
-    wedge = np.rint(cells().angle / np.pi * wedges).astype(int) % wedges
-
-    def costs(change: float) -> Array:
-        misfit = _misfit(spectrum, found.signal * np.exp(change) + found.noise)
-        return np.bincount(wedge, misfit) + change**2
-
-    least = np.min([costs(change) for change in np.linspace(-2, 3, 26)], axis=0)
-    return found.cost + float((least - costs(0)).sum())
-
-
 def _misfit(spectrum: Spectrum, expected: Array) -> Array:
     samples, ratio = spectrum.samples, (spectrum.power + _FLOOR) / expected
     cost: Array = (samples + _TRUST) * np.log1p(samples * ratio / _TRUST) - samples * np.log(ratio)

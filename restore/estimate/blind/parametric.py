@@ -1,6 +1,7 @@
 """Fit a Gaussian, a defocus disk and a straight motion to a spectrum."""
 
 import math
+import re
 from dataclasses import dataclass
 from functools import cache
 
@@ -30,10 +31,10 @@ class Candidate:
     mismatch: float = 0.0
     """The share of the picture's power that does not follow the blur's zeros."""
 
-    @property
-    def strained(self) -> bool:
-        """Whether the zeros had to be filled as far as is allowed."""
-        return not self.spec.startswith("gaussian") and bool(self.fit.blur[-1] > 2)
+    def spec_at(self, factor: float) -> str:
+        """The spec of the same blur in a picture that is larger by `factor`."""
+        size = r"(?<!angle=)(?<=[:=])[\d.]+"
+        return re.sub(size, lambda number: f"{round(float(number[0]) * factor, 2):g}", self.spec)
 
 
 def fit_kernel(spectrum: Spectrum, kernel: Array, start: Fit | None = None) -> Fit:

@@ -49,7 +49,7 @@ def refine(region: Array, kernel: Array, noise: float, steps: int) -> Array:
         predicted = transfer * scene
         canvas.pixels += 1.8 * canvas.outside * (blur.grid.inverse(predicted) - canvas.pixels)
         if step >= 0:
-            misfit = (predicted - observed) * scene.conj() + region.size * covariance * transfer
+            misfit = (predicted - observed) * scene.conj() + canvas.observed * covariance * transfer
             slope = kernels.near_origin(misfit * emphasis, grid, len(kernel)) / variance
             energy = abs(scene) ** 2 + canvas.pixels.size * covariance
             curvature = energy * covariance * laplacian * emphasis * softness * precision / variance

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 from itertools import product
-from typing import Protocol
 
 import numpy as np
 
 from restore.arrays import Array
+from restore.estimate.blind.picture import GreyImage
 
 TILE = 256
 """The side of the tiles that are compared, and whose spectra are taken."""
@@ -16,19 +16,9 @@ _MOST_READ = 120
 _MOST_KEPT = 6
 
 
-class GreyImage(Protocol):
-    """A 2-D array, or a lazy view of one."""
-
-    @property
-    def shape(self) -> tuple[int, ...]: ...
-
-    def __getitem__(self, window: tuple[slice, slice], /) -> Array: ...
-
-
 @dataclass(frozen=True)
 class Tile:
     centre: tuple[int, int]
-    pixels: Array
     detail: float
 
 
@@ -51,7 +41,7 @@ def detailed_tiles(image: GreyImage) -> list[Tile]:
     best: list[Tile] = []
     for centre in _centres(*image.shape):
         pixels = read_around(image, centre, TILE)
-        best.append(Tile(centre, pixels, _detail(pixels)))
+        best.append(Tile(centre, _detail(pixels)))
         best = sorted(best, key=lambda tile: -tile.detail)[:_MOST_KEPT]
     return [tile for tile in best if tile.detail > best[0].detail / 4]
 
@@ -89,9 +79,8 @@ def _spread(length: int, count: int) -> list[int]:
 
 def _detail(pixels: Array) -> float:
     """Curvature at half size, where noise is weaker, in both directions."""
+    known = float(np.isfinite(pixels).mean())
     half = (pixels[:-1:2] + pixels[1::2]) / 2
     half = (half[:, :-1:2] + half[:, 1::2]) / 2
-    down, along = (float(np.mean(np.diff(half, 2, axis) ** 2)) for axis in (0, 1))
-    # A clipped highlight has a hard edge that no blur explains.
-    clipped = float(np.mean(half >= max(half.max() - 0.002, 0.85)))
-    return (math.sqrt(down) + math.sqrt(along)) ** 2 / (1 + 3 * min(10 * clipped, 1))
+    bends = (np.nan_to_num(np.diff(half, 2, axis)) for axis in (0, 1))
+    return known * sum(float(np.sqrt(np.mean(bend**2))) for bend in bends) ** 2

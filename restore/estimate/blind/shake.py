@@ -1,91 +1,171 @@
-"""Estimate a free-form camera-shake kernel, coarse to fine."""
+"""Estimate a free-form camera-shake kernel, from a reduced picture upward.
+
+No one way of finding edges suits every scene, and a search that goes astray on a coarse level does
+not come back. So three climb the pyramid side by side, until the judge approves of one.
+"""
 
 import math
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
-from PIL import Image
 
 from restore.arrays import Array
 from restore.estimate.blind import kernels
-from restore.estimate.blind.edges import contrast_gain, fit_to_edges
+from restore.estimate.blind.court import Candidate, Court, Hearing
+from restore.estimate.blind.edges import BOLD, FINE, INK, Style, contrast_gain, fit_to_edges
+from restore.estimate.blind.picture import Picture, Point
 from restore.estimate.blind.refine import refine
-from restore.estimate.blind.regions import GreyImage, Tile, busiest, read_around
+from restore.estimate.blind.regions import busiest
 from restore.model import psf
+from restore.model.blur import Psf
 
 _RATIO = math.sqrt(2)
-_COARSEST_SIZE = 5
-_TURNS = 4
-_MARGIN = 6
-_LEAST_NOISE = 0.005
+_LARGEST_SHARE = 1 / 4.5
+"""Of the shorter side: a trail a fifth as long, and room for it to lie off centre."""
+_COARSEST_SIZE, _FINEST_SIZE = 5, 141
+"""A kernel that outgrows the second holds nothing that a finer level could add."""
+_CONTEST_SIDE, _WINDOW, _WIDEST_WINDOW = 224, 384, 560
+_RESOLVED = 9
+"""A kernel of fewer pixels is too much like a point to choose a search by."""
+_CONVINCING = 0.78
+_MARGIN = 8
+_REFINEMENTS = (0.015, 10), (0.005, 28)
+"""The least noise to assume, and the number of steps."""
+_SUPPLE = 24
 _FAINT = 0.05
 
 
-@dataclass(frozen=True)
-class Schedule:
-    """The weight of an edge at the coarsest and finest level, and the noise assumed between."""
+@dataclass(frozen=True, eq=False)
+class Trail:
+    """A kernel of the picture at one level of the pyramid; level 0 is the picture itself."""
 
-    first_weight: float
-    last_weight: float
-    noise: float
+    kernel: Array
+    level: int
+    style: Style = FINE
+
+    @property
+    def full_size(self) -> Array:
+        factor = _RATIO**self.level
+        return kernels.enlarged(self.kernel, factor, math.ceil(len(self.kernel) * factor) | 1)
 
 
-BOLD, FINE = Schedule(1e-2, 1.5e-3, 0.015), Schedule(5e-3, 7e-4, 0.009)
-"""The first heeds only bold edges; the second also follows fainter ones."""
-
-
+@dataclass(frozen=True, eq=False)
 class ShakeSearch:
-    """The search for a kernel of `size` pixels a side, or of whatever size it turns out to be."""
+    court: Court
+    picture: Picture
+    centre: Point
+    size: int | None
+    """The kernel's side, if the user names it."""
+    noise: float
+    gain: float
 
-    def __init__(self, image: GreyImage, tiles: list[Tile], size: int | None, noise: float) -> None:
-        # A larger picture takes longer to restore, and so can afford a larger sample.
-        affordable = int(np.clip(math.sqrt(math.prod(image.shape)) / 5, 320, 512))
-        self.window = max(affordable, 3 * (size or 0))
+    @classmethod
+    def of(cls, court: Court, picture: Picture, size: int | None, noise: float) -> "ShakeSearch":
         # A camera that turns blurs each corner differently; the middle is the best compromise.
-        from_middle = partial(math.dist, [length / 2 for length in image.shape])
-        centre = min((tile.centre for tile in tiles), key=from_middle)
-        region = read_around(image, centre, 2 * self.window)
-        gain = contrast_gain(region)
-        self.region, self.noise, self.size = region * gain, noise * gain, size
-        self.largest = (size - 1 if size else min(region.shape) // 5) | 1
+        centre = min(court.centres, key=lambda place: math.dist(place, picture.middle))
+        gain = contrast_gain(picture.around(centre, 704, max(1, min(picture.shape) / 900)))
+        return cls(court, picture, centre, size, noise, gain)
 
-    def trace(self, schedule: Schedule) -> Array:
-        """A first kernel, from a pyramid of reduced copies.
+    @property
+    def largest(self) -> int:
+        return (self.size - 1 if self.size else int(min(self.picture.shape) * _LARGEST_SHARE)) | 1
 
-        Each level's kernel is cut to what is lit, and the next level may grow it by a margin:
-        that is how the size is found.
-        """
-        levels = max(0, math.ceil(math.log(self.largest / _COARSEST_SIZE, _RATIO)))
-        weights = np.geomspace(schedule.last_weight, schedule.first_weight, levels + 1).tolist()
-        kernel = psf.gaussian(0.7, min(_COARSEST_SIZE, self.largest))
-        for level in range(levels, -1, -1):
-            scale = _RATIO**-level
-            if level < levels:
-                size = min(len(kernel) * _RATIO + _MARGIN, self.largest * scale + 2, self.largest)
-                kernel = kernels.enlarged(kernel, _RATIO, int(size) | 1)
-            part, noise = busiest(_reduced(self.region, scale), self.window), self.noise * scale
-            if level:
-                # Edges alone can leave the kernel stuck at a point; the likelihood draws it out.
-                kernel = refine(part, kernel, max(schedule.noise, noise), steps=16)
-                kernel = kernels.pruned(kernel, _FAINT, fringe=True)
-            weight = max(weights[level], 4 * noise**2)
-            kernel = fit_to_edges(part, kernel, weight, _TURNS if level else _TURNS // 2)
-            kernel = kernels.centred(kernel, self.largest)
-        return kernel
+    def rough(self) -> Trail:
+        """The trail that wins the contest, on the coarsest level that shows it well."""
+        top = max(0, math.ceil(math.log(self.largest / _COARSEST_SIZE, _RATIO)))
+        start = psf.gaussian(0.7, min(_COARSEST_SIZE, self.largest))
+        trails = [Trail(start, top, style) for style in (BOLD, FINE, INK)]
+        record = dict.fromkeys((BOLD, FINE, INK), 0.0)
+        for level in range(top, -1, -1):
+            trails = [self._by_edges(trail, level) for trail in trails]
+            if level and math.sqrt(math.prod(self.picture.shape)) < _CONTEST_SIDE * _RATIO**level:
+                continue
+            is_last = not level or min(len(t.kernel) for t in trails) * _RATIO > _FINEST_SIZE
+            merits = {}
+            for trail in trails:
+                hearing = self._hear(trail)
+                # The judge errs on any one level, so the earlier ones count too.
+                record[trail.style] = record[trail.style] / 2 + hearing.gain
+                merits[trail.style] = hearing.merit * (kernels.length(trail.kernel) >= _RESOLVED)
+            trails.sort(key=lambda trail: -record[trail.style])
+            if is_last or merits[trails[0].style] > _CONVINCING:
+                return trails[0]
+            trails = _distinct(trails)
+        raise AssertionError("the finest level always has a winner")
 
-    def refine(self, kernel: Array, trust: float) -> Array:
-        """Bring a traced kernel to its final size, and the share `trust` of the way to refined."""
-        part = busiest(self.region, self.window)
-        kernel = np.pad(kernel, min(3, (self.largest - len(kernel)) // 2))
-        refined = refine(part, kernel, max(_LEAST_NOISE, self.noise), steps=30)
-        kernel = kernel + trust * (refined - kernel)
-        kernel = kernels.centred(kernels.pruned(kernel, _FAINT, fringe=True), self.largest)
+    def near(self, kernel: Array) -> Trail:
+        """A full-size kernel as a trail, on a level where it can still change its shape."""
+        level = max(0, round(math.log(max(kernels.length(kernel), 1) / _SUPPLE, _RATIO)))
+        return Trail(kernels.shrunk(kernel, _RATIO**level), level)
+
+    def followed(self, trail: Trail) -> Trail:
+        """By its edges, to the finest level that is of use."""
+        trail = self._by_edges(trail, trail.level, _WINDOW)
+        while trail.level and len(trail.kernel) * _RATIO <= _FINEST_SIZE:
+            trail = self._by_edges(trail, trail.level - 1, _WINDOW)
+        return trail
+
+    def refined(self, trail: Trail) -> Iterator[Trail]:
+        """By the likelihood, which thins a trail, but hazes one that does not fit everywhere."""
+        for noise, steps in _REFINEMENTS:
+            yield (trail := self._by_likelihood(trail, noise, steps, _WINDOW))
+
+    def kernel_of(self, trail: Trail) -> Array:
+        return self.sized(trail.full_size)
+
+    def sized(self, kernel: Array) -> Array:
         size = self.size or max(len(kernel), 3)
+        kernel = kernel if len(kernel) <= size else kernels.centred(kernel, size)
         before = size // 2 - len(kernel) // 2
         return psf.normalised(np.pad(kernel, (before, size - len(kernel) - before)))
 
+    def _hear(self, trail: Trail) -> Hearing:
+        candidate = Candidate(Psf(trail.kernel), 0.012, self.picture.gamma, _RATIO**trail.level)
+        return self.court.hear(candidate, _CONTEST_SIDE * 2 // 3)
 
-def _reduced(region: Array, scale: float) -> Array:
-    height, width = (max(round(length * scale), 2) for length in region.shape)
-    return np.asarray(Image.fromarray(region).resize((width, height), Image.Resampling.LANCZOS))
+    def _by_edges(self, trail: Trail, level: int, window: int = 0) -> Trail:
+        kernel, room = trail.kernel, self._room(level)
+        if level < trail.level:
+            # While it costs little, a trail may reappear anywhere; later it may only grow.
+            is_cheap = room <= _CONTEST_SIDE * _LARGEST_SHARE * 1.2 and not (
+                window or trail.style.refinements
+            )
+            size = room if is_cheap else min(room, int(len(kernel) * _RATIO + _MARGIN) | 1)
+            kernel = kernels.enlarged(kernel, _RATIO, size)
+        part = self._part(level, len(kernel), window)
+        if level and (steps := trail.style.refinements):
+            kernel = refine(part, kernel, max(_REFINEMENTS[0][0], self._noise(level)), steps)
+            kernel = kernels.pruned(kernel, _FAINT, fringe=True)
+        side = math.sqrt(math.prod(self.picture.shape)) / _RATIO**level
+        weight = max(trail.style.weight(side), 4 * self._noise(level) ** 2)
+        kernel = fit_to_edges(part, kernel, trail.style, weight, 3 if window else 5)
+        return Trail(kernels.centred(kernel, room), level, trail.style)
+
+    def _by_likelihood(self, trail: Trail, noise: float, steps: int, window: int = 0) -> Trail:
+        room = self._room(trail.level)
+        kernel = np.pad(trail.kernel, int(np.clip((room - len(trail.kernel)) // 2, 0, 3)))
+        part = self._part(trail.level, len(kernel), window)
+        kernel = refine(part, kernel, max(noise, self._noise(trail.level)), steps)
+        kernel = kernels.centred(kernels.pruned(kernel, _FAINT, fringe=True), room)
+        return replace(trail, kernel=kernel)
+
+    def _room(self, level: int) -> int:
+        return min(int(self.largest / _RATIO**level + 2) | 1, self.largest)
+
+    def _noise(self, level: int) -> float:
+        return float(self.noise * self.gain / _RATIO**level)
+
+    def _part(self, level: int, size: int, window: int) -> Array:
+        side = min(max(window or _CONTEST_SIDE * 5 // 4, 4 * size), _WIDEST_WINDOW)
+        return self.gain * busiest(self.picture.around(self.centre, 2 * side, _RATIO**level), side)
+
+
+def _distinct(trails: list[Trail]) -> list[Trail]:
+    """Without those that have become the same as an earlier one."""
+    kept: list[Trail] = []
+    for trail in trails:
+        is_point = kernels.length(trail.kernel) < _RESOLVED
+        if is_point or all(kernels.likeness(trail.kernel, other.kernel) < 0.95 for other in kept):
+            kept.append(trail)
+    return kept
