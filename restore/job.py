@@ -21,6 +21,7 @@ from restore.model.blur import Blur, PsfField
 from restore.planes import Outcome, restore_picture
 from restore.results import DEFERRED, UNCHANGED, Callback, Progress
 from restore.settings import PathLike, Settings, Support, is_model_file
+from restore.stages import Stage, announce
 
 __all__ = ["Outcome", "input_files", "psf_axes", "restore_file", "restore_picture"]
 
@@ -77,6 +78,7 @@ def restore_file(
             summary["notices"] += scale_notices(truth, picture)
         del picture, truth  # The encoder needs the room.
 
+        announce(lambda: Stage("writing"))
         # A free name may be taken by now.
         path, format = files.choose_output(source, output, **where)
         result = _with_history(outcome.picture, summary)

@@ -120,6 +120,9 @@ class Settings:
     memory: Annotated[int | str | None, Option(
         MICROSCOPY, "The most memory to use, such as 4G. Default: most of what is free.",
         metavar="SIZE")] = None
+    best: Annotated[bool, Option(
+        EVERYDAY, "Take about ten times as long, for the learned prior's best result.", bool)
+    ] = False
     # fmt: on
 
     def __post_init__(self) -> None:

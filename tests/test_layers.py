@@ -27,6 +27,7 @@ LAYERS = [
     "restore.source",
     "restore.summary",
     "restore.results",
+    "restore.stages",
     "restore.settings",
     "restore.options",
     "restore.choices",

@@ -8,6 +8,7 @@ from typer import Argument, Option
 from restore.cli import options, terminal
 from restore.cli.errors import UsageError, usage_errors
 from restore.cli.options import Reporting, Restoring, Saving, with_groups
+from restore.cli.progress import countdown_bar
 from restore.evaluate.samples import sample_named
 from restore.options import MICROSCOPY
 from restore.settings import Settings
@@ -62,10 +63,10 @@ def deblur(
         api.resolve(settings)
     source, output, keywords = saving.arguments(image)
 
-    with terminal.progress_bar(reporting, "deblurring") as update:
+    with countdown_bar(reporting) as countdown:
 
         def show(progress: Progress) -> None:
-            update(progress.fraction)
+            countdown.advance(progress.fraction)
 
         keywords |= {"save_psf": save_psf, "callback": show}
         if simulate:

@@ -9,6 +9,13 @@ def choose_prior(
     settings: Settings, ndim: int, noise_model: str, is_measurement: bool
 ) -> tuple[Prior, list[str]]:
     """The prior, and a notice where another option has decided it."""
+    prior, notices = _chosen(settings, ndim, noise_model, is_measurement)
+    return prior.at_best() if settings.best else prior, notices
+
+
+def _chosen(
+    settings: Settings, ndim: int, noise_model: str, is_measurement: bool
+) -> tuple[Prior, list[str]]:
     if settings.weight == 0:
         ignored = settings.prior not in (None, "none")
         return prior_from("none"), ["The prior is not used, since its weight is 0."] * ignored

@@ -18,6 +18,8 @@ _RIM = 2
 """The pixels that the first filters read beyond the image."""
 _LEAST_SIGMA = 1e-12
 """The networks divide by it."""
+_MOST_CHANGE = 2
+"""In units of a block's range."""
 
 
 def denoised(image: Array, sigma: float, workers: int) -> Array:
@@ -29,6 +31,34 @@ def denoised(image: Array, sigma: float, workers: int) -> Array:
     if len(image) == 3:
         planes[1:] += _change("chroma", list(planes), workers, sigma=[sigma])
     return from_opponent(planes)
+
+
+def stepped(
+    step: int, image: Array, earlier: Array, sigma: float, hints: Array, workers: int
+) -> Array:
+    """Likewise with that step's own networks, which also see how the image left `earlier`."""
+    planes = np.array(to_opponent(image), order="C")
+    moved = planes[0] - earlier.sum(axis=0) * len(earlier) ** -0.5
+    numbers = {"sigma": [max(sigma, _LEAST_SIGMA)], "hints": hints}
+    change = _change(f"steps/grey-{step + 1}", [moved, planes[0]], workers, **numbers)
+    _add_within_contrast(planes[:1], change)
+    if len(image) == 3:
+        change = _change(f"steps/chroma-{step + 1}", list(planes), workers, **numbers)
+        _add_within_contrast(planes[1:], change)
+    return from_opponent(planes)
+
+
+def _add_within_contrast(planes: Array, change: Array) -> None:
+    """Rounding to bytes would print a faint pattern on flat parts, which hold nothing to remove.
+
+    So no pixel changes by much more than the range of its block. The sides are whole strides.
+    """
+    bands, changes = (x.reshape(len(x), -1, STRIDE, x.shape[-1]) for x in (planes, change))
+    blocks = range(0, planes.shape[-1], STRIDE)
+    most = np.maximum.reduceat(bands.max(axis=2, keepdims=True), blocks, axis=-1)
+    most -= np.minimum.reduceat(bands.min(axis=2, keepdims=True), blocks, axis=-1)
+    most = np.repeat(_MOST_CHANGE * most, STRIDE, axis=-1)
+    bands += np.maximum(np.minimum(changes, most), -most)
 
 
 def _change(name: str, planes: list[Array], workers: int, **numbers: Any) -> Array:

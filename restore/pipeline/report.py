@@ -77,6 +77,7 @@ def option_notices(
     """Say where an option that was given has no effect, or is likely a slip."""
     given, ran, prior = settings.given(), solver.method.name, model.prior.name
     is_schedule, noise = solver.form.is_schedule, settings.noise or 0
+    usual_steps = solver.form.steps and solver.form.steps(model.sensor.noise)
     unused = {
         "alg": settings.alg != ran and f"the prior {prior} is run by {ran}",
         "noise": (model.sensor.noise.counts_photons and "Poisson noise follows from the counts")
@@ -88,6 +89,8 @@ def option_notices(
         and f"{ran} takes {solver.max_iter} steps, unless its parameter steps says otherwise",
         "voxel_size": (max(model.spacing) > 1 and not model.prior.uses_spacing)
         and f"the prior {prior} takes no account of it",
+        "best": not (prior == "learned" and is_schedule and solver.max_iter == usual_steps)
+        and "it needs the learned prior, with its own method and number of steps",
         "tile": (tiles == 1 and 0 < 2 * (settings.tile or 0) <= max(source.space))
         and "this PSF, boundary, constraint or parameter needs the whole picture at once",
     }

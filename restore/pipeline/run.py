@@ -15,6 +15,7 @@ from restore.model import constraints as constraint_names
 from restore.model import psf as psfs
 from restore.model.model import Model
 from restore.model.sensor.scale import extremes
+from restore.pipeline import forecast
 from restore.pipeline.alpha import has_alpha
 from restore.pipeline.axes import Layout, checked_image, unmasked
 from restore.pipeline.channels import restore_channels
@@ -27,6 +28,7 @@ from restore.pipeline.tile import TileJob, Trace
 from restore.results import DEFERRED, UNCHANGED, Callback, Restoration
 from restore.settings import PerChannel, Settings
 from restore.source import Origin, Source, is_lazy
+from restore.stages import announce
 
 _NO_FILE = Origin()
 
@@ -118,9 +120,11 @@ def prepare(
     source = replace(source, wraps=settings.boundary == "periodic")
     blur = blur and blur.for_picture(source.space)
 
+    announce(partial(forecast.estimating, source, settings, is_blind=blur is None))
     model = estimate_model(
         source, blur, constraints, replace(settings, voxel_size=spec_voxel(settings))
     )
+    announce(partial(forecast.solving, source, settings, model))
     solver = choose_solver(model, settings)
     plan = plan_tiles(model, solver, source, settings, origin.other_bytes)
     dtype = np.dtype(settings.dtype or image.dtype)

@@ -77,8 +77,9 @@ class Solver:
 def choose_solver(model: Model, settings: Settings) -> Solver:
     method, form, geometry = _chosen(model, settings)
     max_iter = settings.max_iter or form.max_iter or model.sensor.noise.max_iter
-    if form.is_schedule:
-        steps = vars(method)["steps"] if "steps" in settings.params else form.max_iter or max_iter
+    if form.steps is not None:
+        is_given = "steps" in settings.params
+        steps = vars(method)["steps"] if is_given else form.steps(model.sensor.noise)
         # A shorter run walks the same schedule in longer strides.
         max_iter = min(settings.max_iter or steps, steps)
         method = vi.configure(method, steps=max_iter)

@@ -63,7 +63,8 @@ class TileJob:
         working = Units(self.layout, observation, scale.to_working, scale.to_values)
         constraints = working.constraints(model, piece, self.background)
         exact = Units(self.layout, observation).constraints(model, piece, self.background)
-        problem = TileModel(model, observation, constraints, tile.boundary == "reflect")
+        is_mirrored = tile.boundary == "reflect"
+        problem = TileModel(model, observation, constraints, is_mirrored, solver.max_iter)
         posed = solver.form.pose(problem, solver.method, solver.geometry)
         parameters = {k: v for k, v in posed.parameters.items() if k not in solver.given}
         parameters |= {k: working.parameter(k, v, posed) for k, v in solver.given_images.items()}

@@ -59,9 +59,10 @@ class FilledStep(DataStep):
 class SplitStep(DataStep):
     """Leaves out the outliers' weights."""
 
-    def __init__(self, exposure: Exposure) -> None:
+    def __init__(self, exposure: Exposure, splits: data_step.Splits) -> None:
         step = data_step.SplitStep(exposure.observation, exposure.noise)
         super().__init__(exposure, step)
+        self.splits = splits
         self.scene, self.weights = _tensor(step.scene), _tensor(step.weights)
         self.data_pull = self.prior_pull = torch.zeros_like(self.data)
         self.r1, self.has_run = step.data_penalty, False
@@ -69,7 +70,7 @@ class SplitStep(DataStep):
         self.least_move = _tensor(np.where(False if saturated is None else saturated, 0, -np.inf))
 
     def resolvent(self, centre: Tensor, penalty: Tensor, tilt: Tensor) -> Tensor:
-        noise, r1 = self.exposure.noise, self.r1
+        noise, r1, relaxation = self.exposure.noise, self.r1, self.splits.relaxation
         tone = noise.tone
         assert tone is not None
         bent = (centre / tone.gain).clamp(min=tone.knee**0.5)
@@ -86,12 +87,12 @@ class SplitStep(DataStep):
             return (to_data * (self.data - u)).maximum(self.least_move), to_centre * (light - v)
 
         u, v = self.completed + self.data_pull / r1, self.scene + self.prior_pull / r2
-        for _ in range(data_step.LATER_SPLITS if self.has_run else data_step.FIRST_SPLITS):
+        for _ in range(self.splits.later if self.has_run else self.splits.first):
             u_move, v_move = moves(u, v)
             u_seen, v_seen = torch.fft.rfft2(u + 2 * u_move), torch.fft.rfft2(v + 2 * v_move)
             scene = from_u * u_seen + from_v * v_seen
-            u = u + data_step.RELAXATION * (torch.fft.irfft2(self.spectrum * scene) - u - u_move)
-            v = v + data_step.RELAXATION * (torch.fft.irfft2(scene) - v - v_move)
+            u = u + relaxation * (torch.fft.irfft2(self.spectrum * scene) - u - u_move)
+            v = v + relaxation * (torch.fft.irfft2(scene) - v - v_move)
         u_move, v_move = moves(u, v)
         self.completed, self.data_pull = u + u_move, -r1 * u_move
         self.scene, self.prior_pull = v + v_move, -r2 * v_move
@@ -99,8 +100,8 @@ class SplitStep(DataStep):
         return centre + slope * (self.scene - light)
 
 
-def differentiable_step(exposure: Exposure) -> DataStep:
-    return (FilledStep if exposure.noise.tone is None else SplitStep)(exposure)
+def differentiable_step(exposure: Exposure, splits: data_step.Splits) -> DataStep:
+    return FilledStep(exposure) if exposure.noise.tone is None else SplitStep(exposure, splits)
 
 
 def _tensor(array: np.ndarray) -> Tensor:

@@ -7,7 +7,15 @@ import torch
 from torch import Tensor, nn
 
 from restore.model.filters import OPPONENT
-from restore.model.forms.step_schedule import FEATURES, Step, averaging, describe
+from restore.model.forms.step_schedule import (
+    FEATURES,
+    OWN_STEPS,
+    Step,
+    averaging,
+    describe,
+    own_steps,
+)
+from restore.model.sensor.data_step import QUICK, THOROUGH
 from training.cameras import Exposure
 from training.data_steps import differentiable_step
 from training.network import Network, chroma_network, grey_network
@@ -31,25 +39,32 @@ class Unrolled(nn.Module):  # type: ignore[misc]
 
     def forward(self, exposures: list[Exposure]) -> list[list[Tensor]]:
         """Return, for every step, each exposure's estimate."""
-        fits = [differentiable_step(exposure) for exposure in exposures]
+        is_shared = len(self.greys) == 1
+        fits = [differentiable_step(e, THOROUGH if is_shared else QUICK) for e in exposures]
         features = torch.tensor(np.array([describe(e.observation, e.noise) for e in exposures]))
         features = features.float()
         estimates = [fit.start for fit in fits]
-        changes = removed = [torch.zeros_like(estimate) for estimate in estimates]
+        changes, removed = ([torch.zeros_like(x) for x in estimates] for _ in range(2))
         history = []
         for index, rows in enumerate(self.coefficients()):
             parameters, noisy = features @ rows.T, []
-            for n, (fit, exposure) in enumerate(zip(fits, exposures, strict=True)):
-                step = Step(*parameters[n])
+            taking = [
+                n for n, e in enumerate(exposures) if is_shared or index in own_steps(e.noise)
+            ]
+            if not taking:
+                continue
+            for n in taking:
+                fit, exposure, step = fits[n], exposures[n], Step(*parameters[n])
                 level = exposure.noise.tone_level / averaging(exposure.observation)
                 penalty = level**2 * torch.exp(step.log_penalty - 2 * step.log_sigma)
                 kept = step.feedback * removed[n]
                 centre = estimates[n] + step.momentum * changes[n] - kept
                 noisy.append(fit.resolvent(centre, penalty, step.tilt) + kept)
-            denoised = self._denoised(index, noisy, estimates, parameters[:, 0].exp(), features)
-            changes = [new - old for new, old in zip(denoised, estimates, strict=True)]
-            removed = [x - z for x, z in zip(noisy, denoised, strict=True)]
-            history.append(estimates := denoised)
+            earlier, sigma = [estimates[n] for n in taking], parameters[taking, 0].exp()
+            denoised = self._denoised(index, noisy, earlier, sigma, features[taking])
+            for n, x, z in zip(taking, noisy, denoised, strict=True):
+                estimates[n], changes[n], removed[n] = z, z - estimates[n], x - z
+            history.append(list(estimates))
         return history
 
     def _denoised(
@@ -84,12 +99,12 @@ def untrained() -> Unrolled:
     return Unrolled(schedule, [grey_network()], [chroma_network()])
 
 
-def specialised(shared: Unrolled, steps: int) -> Unrolled:
+def specialised(shared: Unrolled) -> Unrolled:
     """Fewer steps, each with its own copy of the networks.
 
     The copies also get the schedule's features, and the grey ones what the data step changed.
     """
-    by_step = shared.coefficients().detach().flatten(1).T[None]
+    steps, by_step = OWN_STEPS, shared.coefficients().detach().flatten(1).T[None]
     schedule = nn.functional.interpolate(by_step, steps, mode="linear", align_corners=True)
     return Unrolled(
         schedule[0].T.reshape(steps, -1, FEATURES),

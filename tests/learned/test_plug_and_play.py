@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,10 +9,11 @@ from skimage.morphology import disk
 from skimage.restoration import denoise_tv_chambolle, wiener
 
 import restore
+import vi_solvers as vi
 from restore.model import psf as psfs
 from restore.model.blur import Convolution
 from restore.model.forms import warm_start
-from restore.model.forms.recipes import recipe_for
+from restore.model.forms.step_schedule import OWN_STEPS
 from restore.model.forms.warm_start import is_streak
 from restore.model.halving import halved
 from restore.model.observation import observe
@@ -112,7 +115,7 @@ def test_every_step_is_feasible_and_keeps_the_type(shape, dtype, boundary, steps
     options = {"constraints": "box:0.2,0.7", "max_iter": steps, "boundary": boundary}
     options["callback"] = lambda progress: estimates.append(progress.image)
     restore.deblur(image, DISK, channel_axis=0, noise=0.01, **options)
-    assert len(estimates) == (steps or recipe_for("learned").steps) * (2 if len(image) == 2 else 1)
+    assert len(estimates) == (steps or OWN_STEPS) * (2 if len(image) == 2 else 1)
     for estimate in estimates:
         assert estimate.dtype == dtype
         assert dtype(0.2) <= estimate.min() <= estimate.max() <= dtype(0.7)
@@ -125,10 +128,12 @@ def test_a_flat_image_stays_flat(channels):
     np.testing.assert_allclose(result, 0.5, atol=1e-3)
 
 
-@pytest.mark.parametrize("kind", [data_step.FilledStep, data_step.SplitStep])
+@pytest.mark.parametrize(
+    "kind",
+    [data_step.FilledStep, partial(data_step.SplitStep, splits=data_step.Splits(300, 1, 1.7))],
+)
 def test_the_data_step_solves_the_masked_normal_equations(monkeypatch, kind):
     monkeypatch.setattr(data_step, "FIRST_FILL", 200)
-    monkeypatch.setattr(data_step, "FIRST_SPLITS", 300)
     rng = np.random.default_rng(0)
     image, centre = rng.random((2, 1, 10, 12))
     seen = rng.random(image.shape) > 0.3
@@ -215,3 +220,40 @@ def test_lamps_far_apart_are_each_found():
     result = restored(blurred.clip(0, 1), HOOK, 0.005)
     assert abs(result - truth)[~ndimage.binary_dilation(truth > 1, iterations=8)].max() < 0.06
     assert result[truth > 1].min() > 1
+
+
+def test_the_steps_own_networks_do_as_well_as_more_steps_of_the_shared_ones(grey, colour, psnr):
+    for scene in (grey, colour):
+        truth, blurred = photograph(scene, DISK, 0.01)
+        own, shared = (restored(blurred, DISK, 0.01, params=p) for p in ({}, {"steps": 6}))
+        assert (own != shared).any()
+        assert psnr(truth, own) > psnr(truth, shared) - 0.15
+
+
+@pytest.mark.parametrize("scene", ["grey", "colour"])
+def test_best_is_better(request, psnr, scene):
+    truth, blurred = photograph(request.getfixturevalue(scene), HOOK, 0.02)
+    usual, best = (restored(blurred, HOOK, 0.02, best=best) for best in (False, True))
+    assert psnr(truth, best) > psnr(truth, usual) + 0.05
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (3, 2, 9), (1, 30, 41)])
+def test_best_keeps_a_flat_image_of_any_shape(shape):
+    result = restored(np.full(shape, 0.5), DISK, 0, best=True, boundary="periodic")
+    np.testing.assert_allclose(result, 0.5, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "other", [{"prior": denoise_tv_chambolle}, {"max_iter": 3}, {"alg": "takahashi-toyoda"}]
+)
+def test_best_says_when_it_cannot_act(grey, other):
+    options = {"prior": "learned", "best": True} | other
+    result = restore.deblur_detailed(grey[0, :32, :32], DISK, **options)
+    assert any("best given is not used" in notice for notice in result.notices)
+
+
+@pytest.mark.parametrize("alg", [n for n, kind in vi.METHODS.items() if kind.maps != vi.Maps.NONE])
+def test_a_papers_method_with_the_denoiser_as_its_map_nears_the_default(grey, psnr, alg):
+    truth, blurred = photograph(grey[:, :56, 20:76], HOOK, 0.01)
+    default = psnr(truth, restored(blurred, HOOK, 0.01))
+    assert psnr(truth, restored(blurred, HOOK, 0.01, prior="learned", alg=alg)) > default - 0.6

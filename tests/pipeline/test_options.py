@@ -39,6 +39,7 @@ CHANGES = {
     "region": (0, 0, 40, 40),
     "dtype": "uint8",
     "memory": "1M",
+    "best": True,
 }
 SETTINGS = {
     "learned": {},

@@ -12,6 +12,7 @@ from restore.model.constraints import Map, PixelSet
 from restore.model.coordinates import Block
 from restore.model.filters import pixel_filter
 from restore.model.observation import Observation
+from restore.model.sensor.noise import Noise
 from vi_solvers.arrays import length
 
 if TYPE_CHECKING:
@@ -30,6 +31,8 @@ class TileModel:
     constraints: PixelSet | None = None
     mirror: bool = False
     """Whether the margin must mirror the frame."""
+    iterations: int = 1
+    """The most that the method will take, over which a schedule is spread."""
 
     def blocks(self, data_penalty: float, prior_penalty: float) -> list[Block]:
         model, observation, noise = self.model, self.observation, self.model.sensor.noise
@@ -89,9 +92,13 @@ class Form:
     pose: Callable[[TileModel, vi.Method, str], Formulation]
     max_iter: int | None = None
     """The default limit, where it is not the noise model's."""
-    is_schedule: bool = False
-    """Whether it is done after a fixed number of steps, with no residual to converge."""
+    steps: Callable[[Noise], int] | None = None
+    """The number of steps after which it is done, if it has no residual to converge."""
     tol: float | None = None
     """The default tolerance, where its residual is not measured against the noise."""
     bytes_per_voxel: int = 400
     """The most memory that a solve takes, for each value on the grid, in single precision."""
+
+    @property
+    def is_schedule(self) -> bool:
+        return self.steps is not None

@@ -17,6 +17,8 @@ from vi_solvers.schedules import Schedule
 CLEAN = 3e-4
 """Just under the least noise that the schedules were trained for."""
 FEATURES = 5
+OWN_STEPS = 5
+"""How many steps have networks of their own."""
 
 
 class Step(NamedTuple):
@@ -39,6 +41,11 @@ def averaging(observation: Observation) -> float:
     return 3**0.5 if len(observation.data) == 3 else 1.0
 
 
+def own_steps(noise: Noise) -> list[int]:
+    """Which of those steps are taken. Under gamma each costs more, and the middle one is spared."""
+    return [n for n in range(OWN_STEPS) if noise.tone is None or n != OWN_STEPS // 2]
+
+
 def describe(observation: Observation, noise: Noise) -> Array:
     """The features in which each parameter is linear.
 
@@ -57,10 +64,15 @@ def coefficients(name: str) -> Array:
     return np.array(json.loads((WEIGHTS / name).read_text())["coefficients"])
 
 
+def stretched(trained: Array, steps: int) -> Array:
+    """That many rows, interpolated between those of `trained`."""
+    places, known = np.linspace(0, len(trained) - 1, steps), range(len(trained))
+    return np.column_stack([np.interp(places, known, column) for column in trained.T])
+
+
 def trained_parameters(trained: Array, level: float, steps: int) -> dict[str, Schedule]:
     """The parameters of `half-quadratic`, interpolated between the rows of `trained`."""
-    places, known = np.linspace(0, len(trained) - 1, steps), range(len(trained))
-    log_sigma, log_penalty, *rest = (np.interp(places, known, column) for column in trained.T)
+    log_sigma, log_penalty, *rest = stretched(trained, steps).T
     columns = np.exp(log_sigma), level**2 * np.exp(log_penalty - 2 * log_sigma), *rest
     names = "level", "penalty", *Step._fields[2:]
     return {

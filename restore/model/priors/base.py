@@ -97,6 +97,10 @@ class Prior:
         """Whether the minimiser is free of amplified noise, with no help from stopping early."""
         return not self.is_flat
 
+    def at_best(self) -> "Prior":
+        """The prior for a user who will wait for its best result."""
+        return self
+
     def check(self, ndim: int, noise_model: str) -> None:
         """Raise a ValueError if it cannot serve such a picture."""
 

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +18,22 @@ FIRST_FILL, LATER_FILL = 8, 3
 _EXACTING_NOISE = 4e-4
 """The less noise below this, the more an error in the filling is amplified."""
 _NOTABLE_DOUBT = 0.3
-FIRST_SPLITS, LATER_SPLITS, RELAXATION = 5, 3, 1.7
-"""ADMM's iterations from a smooth guess and from an earlier result, and its over-relaxation."""
 _DATA_PENALTY = 0.4
 """Over the typical weight. Under 1, the unobserved margin settles sooner."""
 TYPICAL_LOG_FREQUENCY = -0.7
 """Of the band in which a denoiser and the data compete."""
+
+
+class Splits(NamedTuple):
+    """ADMM's iterations from a smooth guess and from an earlier result, and its over-relaxation."""
+
+    first: int
+    later: int
+    relaxation: float
+
+
+THOROUGH, QUICK = Splits(5, 3, 1.7), Splits(3, 3, 1.8)
+"""The quick ones are for networks that were trained to make up for them."""
 
 
 class DataStep(ABC):
@@ -127,8 +138,9 @@ class SplitStep(DataStep):
     pixel by pixel. Its multipliers are kept between calls.
     """
 
-    def __init__(self, observation: Observation, noise: Noise) -> None:
+    def __init__(self, observation: Observation, noise: Noise, splits: Splits = THOROUGH) -> None:
         super().__init__(observation, noise)
+        self.splits = splits
         precision = 1 if observation.precision is None else observation.precision
         self.weights = (~self.missing * precision).astype(self.data.dtype, copy=False)
         self.data_penalty = _DATA_PENALTY * _typical(self.weights)
@@ -156,13 +168,13 @@ class SplitStep(DataStep):
         # Each is its variable plus the scaled multiplier. Being large, they change in place.
         u = self.completed if self.has_run else self.completed.copy()
         v = self.scene + self.prior_pull / penalty
-        for _ in range(LATER_SPLITS if self.has_run else FIRST_SPLITS):
+        for _ in range(self.splits.later if self.has_run else self.splits.first):
             u_move, v_move = _move(u, self.data, to_data, self.clipped), _move(v, light, to_centre)
             images = nearest(_reflected(u, u_move), _reflected(v, v_move))
             for variable, image, move in zip((u, v), images, (u_move, v_move), strict=True):
                 move += variable
                 move -= image
-                move *= RELAXATION
+                move *= self.splits.relaxation
                 variable -= move
             del u_move, v_move, images, image, move
         v_move = _move(v, light, to_centre)
@@ -211,6 +223,9 @@ def _typical(weights: Array) -> float:
     return float(np.exp(np.log(sample[sample > 0]).mean())) if sample.any() else 1.0
 
 
-def data_step(observation: Observation, noise: Noise) -> DataStep:
-    is_plain = observation.blur.is_diagonal and noise.tone is None
-    return (FilledStep if is_plain else SplitStep)(observation, noise)
+def data_step(observation: Observation, noise: Noise, splits: Splits = THOROUGH) -> DataStep:
+    if not observation.blur.is_diagonal:
+        return SplitStep(observation, noise)  # Each split is inexact already.
+    if noise.tone is None:
+        return FilledStep(observation, noise)
+    return SplitStep(observation, noise, splits)
