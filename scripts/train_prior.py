@@ -14,17 +14,17 @@ from pathlib import Path
 import numpy as np
 import torch
 from training import stages, unrolled
+from training.dequantise import read_specialised
 from training.export import read_shared, write_shared
 from training.fit import Plan, fit
 from training.quantise import write_specialised
 from training.scenes import paint_scenes
 
 SCENES, CALIBRATION_BATCHES = 1000, 60
-STEPS = 4
 STAGES = {
     "denoising": (stages.denoising_loss, Plan(steps=10000, rate=2e-3)),
     "deblurring": (stages.shared_loss, Plan(steps=12000, rate=6e-4)),
-    "specialising": (stages.deblurring_loss, Plan(steps=6000, rate=2.5e-4)),
+    "specialising": (stages.deblurring_loss, Plan(steps=1100, rate=4e-4, batches=3)),
 }
 
 
@@ -53,7 +53,10 @@ def train(checkpoints: Path, weights: Path, start: Path | None, seed: int, fract
         run("deblurring", shared)
     if start != weights:
         write_shared(shared, weights)
-    run("specialising", model := unrolled.specialised(shared, STEPS))
+    model = unrolled.specialised(shared)
+    if start is not None and (start / "steps").is_dir():
+        read_specialised(model, start / "steps")
+    run("specialising", model)
     rng = np.random.default_rng([seed, 1 + len(STAGES)])
     batches = [stages.exposures(rng, scenes) for _ in range(CALIBRATION_BATCHES)]
     write_specialised(model, batches, weights / "steps")
@@ -63,11 +66,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("checkpoints", type=Path, help="folder for each stage's state")
     parser.add_argument("weights", type=Path, help="folder for the ONNX files and the schedules")
-    parser.add_argument("--start", type=Path, help="take the shared networks from these weights")
+    parser.add_argument(
+        "--start", type=Path, help="keep their shared networks, go on from the rest"
+    )
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--fraction", type=float, default=1, help="share of the work, for a trial")
     arguments = parser.parse_args()
-    torch.set_num_threads(1)  # The order of a sum, and so the result, depends on the threads.
+    torch.set_num_threads(1)
     train(**vars(arguments))
 
 

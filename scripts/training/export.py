@@ -96,6 +96,10 @@ def write_schedule(model: Unrolled, path: Path) -> None:
     path.write_text(f'{{"coefficients": [\n{steps}\n]}}\n')
 
 
+def read_schedule(model: Unrolled, path: Path) -> None:
+    model.table.data = torch.tensor(json.loads(path.read_text())["coefficients"]) / SCHEDULE_SCALE
+
+
 def write_shared(model: Unrolled, folder: Path) -> None:
     """Write grey.onnx, chroma.onnx and schedule.json."""
     folder.mkdir(parents=True, exist_ok=True)
@@ -107,8 +111,7 @@ def write_shared(model: Unrolled, folder: Path) -> None:
 def read_shared(folder: Path) -> Unrolled:
     """The model that `write_shared` wrote there."""
     model = untrained()
-    schedule = json.loads((folder / "schedule.json").read_text())["coefficients"]
-    model.table.data = torch.tensor(schedule) / SCHEDULE_SCALE
+    read_schedule(model, folder / "schedule.json")
     for name, network in (("grey", model.greys[0]), ("chroma", model.chromas[0])):
         stored = onnx.load(folder / f"{name}.onnx").graph.initializer
         slots = [network.head.kernel(), network.head.bias, *_slots(network.body)]

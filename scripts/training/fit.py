@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 from pathlib import Path
 from typing import NamedTuple
@@ -12,9 +13,9 @@ import torch
 from torch import Tensor, nn
 
 WARM_UP = 50
-SAVE_EVERY = 50
+SAVE_EVERY = 25
 _MOMENTUM = 0.95
-_AVERAGED_STEPS = 200
+_AVERAGED_STEPS = 100
 """Batches are small, so the result is a running mean of the weights over about so many steps."""
 
 
@@ -23,6 +24,8 @@ class Plan(NamedTuple):
 
     steps: int
     rate: float
+    batches: int = 1
+    """For each step. Each has a thread, and their number of cores does not change the result."""
 
 
 class Muon(torch.optim.Optimizer):  # type: ignore[misc]
@@ -37,6 +40,8 @@ class Muon(torch.optim.Optimizer):  # type: ignore[misc]
     def step(self) -> None:
         (group,) = self.param_groups
         for matrix in group["params"]:
+            if matrix.grad is None:  # No patch of the batch went through its network.
+                continue
             momentum = self.state[matrix].setdefault("momentum", torch.zeros_like(matrix))
             momentum.lerp_(matrix.grad, 1 - _MOMENTUM)
             x = matrix.grad.lerp(momentum, _MOMENTUM)
@@ -46,6 +51,28 @@ class Muon(torch.optim.Optimizer):  # type: ignore[misc]
                 x = 3.4445 * x + (2.0315 * gram @ gram - 4.775 * gram) @ x
             # The step has the size of Adam's, so that one rate serves both.
             matrix.data -= group["lr"] * 0.2 * max(x.shape) ** 0.5 * x
+
+
+def _differentiate(
+    model: nn.Module,
+    loss: Callable[[np.random.Generator], Tensor],
+    generators: list[np.random.Generator],
+) -> float:
+    """The mean loss of a batch from each generator. Its gradient is left in the parameters."""
+    parameters = list(model.parameters())
+
+    def batch(rng: np.random.Generator) -> tuple[float, tuple[Tensor | None, ...]]:
+        torch.set_num_threads(1)  # The order of a sum, and so the result, depends on the threads.
+        torch.set_flush_denormal(True)
+        value = loss(rng) / len(generators)
+        return value.item(), torch.autograd.grad(value, parameters, allow_unused=True)
+
+    with ThreadPoolExecutor(len(generators)) as pool:
+        values, gradients = zip(*pool.map(batch, generators), strict=True)
+    for parameter, *parts in zip(parameters, *gradients, strict=True):
+        found = [part for part in parts if part is not None]
+        parameter.grad = torch.stack(found).sum(0) if found else None
+    return float(sum(values))
 
 
 def fit(
@@ -72,9 +99,8 @@ def fit(
         for part, state in zip(parts, states, strict=True):
             part.load_state_dict(state)
     for step in range(done + 1, plan.steps + 1):
-        model.zero_grad()
-        value = loss(np.random.default_rng([*seed, step]))
-        value.backward()
+        generators = np.random.default_rng([*seed, step]).spawn(plan.batches)
+        losses.append(_differentiate(model, loss, generators))
         nn.utils.clip_grad_norm_(model.parameters(), 1.0, error_if_nonfinite=True, foreach=True)
         share = min(step / WARM_UP, 1, 2.02 - 2 * step / plan.steps)
         for optimiser in optimisers:
@@ -82,7 +108,6 @@ def fit(
             optimiser.step()
         for averaged, parameter in zip(mean.parameters(), model.parameters(), strict=True):
             averaged.lerp_(parameter.data, 1 / min(1 + step / 4, _AVERAGED_STEPS))
-        losses.append(value.item())
         if step % SAVE_EVERY == 0 or step == plan.steps:
             print(f"{checkpoint.stem} {step}/{plan.steps} {np.mean(losses):.3f}", flush=True)
             unfinished, losses = checkpoint.with_suffix(".partial"), []
