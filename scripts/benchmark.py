@@ -2,7 +2,7 @@
 """Measure restore's speed and memory beside its peers, in one run.
 
     pip install ".[bench]"
-    python scripts/benchmark.py [megapixel] [sizes] [memory] [batch] [help] [stack] [tiles] [fields]
+    python scripts/benchmark.py [PART ...]
 
 With no name it runs them all. Each figure is a ratio to a peer timed in the same run, so close
 other programs first.
@@ -12,11 +12,14 @@ import argparse
 import os
 import platform
 
-from benchmarks import commands, fields, in_process, stacks
+from benchmarks import commands, fields, in_process, learned, stacks
 from benchmarks.table import Row, print_rows
 
 PARTS = {
     "megapixel": in_process.megapixel,
+    "learned": learned.megapixel,
+    "photograph": learned.colour,
+    "large": learned.large,
     "sizes": in_process.sizes,
     "memory": commands.memory,
     "batch": commands.batch,

@@ -28,15 +28,14 @@ def megapixel() -> list[Row]:
     ffts, tv, tseng = fastest(
         [round_trips, partial(deblur, prior="tv"), partial(deblur, alg="tseng-bregman")], rounds=7
     )
-    peer, learned = fastest([partial(richardson_lucy, blurred, PSF), deblur], rounds=3)
-    ours = [described(seconds, truth, image) for seconds, image in (tv, tseng, learned)]
+    (peer,) = fastest([partial(richardson_lucy, blurred, PSF)], rounds=3)
+    ours = [described(seconds, truth, image) for seconds, image in (tv, tseng)]
     beside = f"`richardson_lucy` {described(peer[0], truth, peer[1])}"
     return [
         Row("1 MP, `tv`", ours[0], beside, tv[0] / peer[0]),
         Row("1 MP, `tv`", ours[0], f"20 FFT round trips {ffts[0]:.3g} s", tv[0] / ffts[0]),
         *_beside_pyproximal(truth, blurred, *tv),
         Row("1 MP, `tseng-bregman`", ours[1], beside, tseng[0] / peer[0]),
-        Row("1 MP, `learned`", ours[2], beside, learned[0] / peer[0]),
     ]
 
 
