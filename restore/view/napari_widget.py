@@ -18,6 +18,7 @@ from restore.view import wording
 from restore.view.cancel import Cancelled, cancellable
 
 AUTOMATIC, SHAKE, OPTICS, LAYER = "Automatic", "Camera shake", "From optics", "From a layer"
+LOCAL = "Local blur"
 _IMMERSIONS = {"Oil": 1.515, "Glycerol": 1.47, "Silicone": 1.406, "Water": 1.333, "Air": 1.0}
 _POLL_MS = 100
 
@@ -56,7 +57,9 @@ class DeblurWidget(widgets.Container):  # type: ignore[misc]
 
         self.image = widgets.ComboBox(label="Image", choices=self._image_layers)
         self.voxel = widgets.LineEdit(label="Voxel (µm)", tooltip="Z × Y × X, from the scale.")
-        self.source = widgets.ComboBox(label="PSF", choices=(AUTOMATIC, SHAKE, OPTICS, LAYER))
+        self.source = widgets.ComboBox(
+            label="PSF", choices=(AUTOMATIC, SHAKE, LOCAL, OPTICS, LAYER)
+        )
         self.psf_layer = widgets.ComboBox(label="PSF layer", choices=self._image_layers)
         self.modality = widgets.ComboBox(label="Microscope", choices=("Widefield", "Confocal"))
         self.na = widgets.FloatSpinBox(label="NA", value=1.4, min=0.01, max=1.7, step=0.05)
@@ -122,7 +125,7 @@ class DeblurWidget(widgets.Container):  # type: ignore[misc]
 
     def _spec(self) -> str:
         if self.source.value != OPTICS:
-            return "auto:shake" if self.source.value == SHAKE else "auto"
+            return {SHAKE: "auto:shake", LOCAL: "auto:local"}.get(self.source.value, "auto")
         optics = {
             "na": self.na.value,
             "wavelength": self.emission.value,

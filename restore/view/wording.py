@@ -26,7 +26,7 @@ _FOR_THE_SCREEN = {
         "so it is left as it is. If you know its blur, choose that."
     ),
     r"Try --region on .*": "Try a part with clear edges, or choose the blur yourself.",
-    r"give --psf auto:local": "choose Local blur",
+    r"(give|try) --psf auto:local": "choose Local blur",
 }
 """The library's advice names flags, and here there are controls."""
 ON_THE_PAGE = {r"(Fill in|Give) --psf": r"\1, under Optics or formula,"}

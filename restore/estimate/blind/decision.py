@@ -21,9 +21,8 @@ SMALLEST_SIDE = 32
 """The shortest side, in pixels, of a picture whose blur is estimated."""
 
 _PATCHES = 170
-_SHARP_SHARE, _SUSPECT_SHARE, _SOFT_SHARE = 0.1, 0.15, 0.3
-"""Of the patches with detail: sharp ones that rule one blur for all out, and soft ones that are
-worth a search, and a mention."""
+_SHARP_SHARE, _SOFT_SHARE = 0.1, 0.2
+"""Of the patches with detail: enough to rule one blur for all out, and to call a picture soft."""
 _LEAST_SPREAD = 0.7
 """The deviation, in pixels, of the blur that a sharp picture may owe to its lens."""
 _WORTHWHILE, _LEAST_MERIT, _SURE_MERIT, _CAUTION = 0.3, 0.45, 0.65, 1.3
@@ -44,6 +43,7 @@ _NO_HELP = (
     "The image is blurred, but no blur was found whose removal helps, so it is returned unchanged. "
     "Try --region on a part with clear edges, or --psf with the blur's kind and size."
 )
+_MAY_VARY = "If focus or motion differs from place to place, try --psf auto:local."
 _UNCERTAIN = "The estimate of the blur is uncertain, so it is applied cautiously."
 _HELD_BACK = "The blur that was found does not fit {:.0%} of the image, which is left as it was."
 _NO_SHAKE = "No camera shake was found."
@@ -109,7 +109,7 @@ def _decided(
     survey = Survey.of(picture, _PATCHES)
     may_vary = whole is picture and picture.can_be_seen_whole and not request.shake
     varying = variation(picture, survey, request.local) if may_vary else Variation()
-    is_all_soft = survey.sharp_share <= _SHARP_SHARE and survey.soft_share > _SUSPECT_SHARE
+    is_all_soft = survey.sharp_share <= _SHARP_SHARE and survey.soft_share > _SOFT_SHARE
     may_be_uniform = request.shake or (is_all_soft and not varying.is_certain)
     if not (may_be_uniform or varying.fields):
         return _left_alone(survey, request)
@@ -134,11 +134,11 @@ def _decided(
 
 
 def _left_alone(survey: Survey, request: Request) -> BlurEstimate:
-    if survey.soft_share < _SOFT_SHARE:
+    if survey.soft_share <= _SOFT_SHARE:
         return BlurEstimate(None, (_SHARP,))
     if survey.sharp_share > _SHARP_SHARE and not request.local:
         return BlurEstimate(None, (_PARTLY_SOFT.format(survey.soft_share),))
-    return BlurEstimate(None, (_NO_HELP,))
+    return BlurEstimate(None, (_NO_HELP,) if request.local else (_NO_HELP, _MAY_VARY))
 
 
 def _found(hearing: Hearing, everywhere: Hearing | None, request: Request) -> BlurEstimate:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 SMALLEST_SIZE, LARGEST_SIZE = 3, 255
 
-_FORM = re.compile(r"auto(?P<shake>:shake(?:,size=(?P<size>[^,]*))?|(?P<local>:local))?")
+_FORM = re.compile(r"auto(?:(?P<shake>:shake(?:,size=(?P<size>[^,]*))?)|(?P<local>:local))?")
 
 
 @dataclass(frozen=True)
