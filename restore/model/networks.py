@@ -107,6 +107,7 @@ def _runtime() -> Any:
     pool = ort.OrtAllocatorType.ORT_ARENA_ALLOCATOR
     with suppress(RuntimeError):  # The program that uses us has registered one already.
         ort.create_and_register_allocator(
-            ort.OrtMemoryInfo("Cpu", pool, 0, ort.OrtMemType.DEFAULT), None
+            ort.OrtMemoryInfo("Cpu", pool, 0, ort.OrtMemType.DEFAULT),
+            ort.OrtArenaCfg({"arena_extend_strategy": 1}),  # Grow by what is asked, not twofold.
         )
     return ort

@@ -29,7 +29,7 @@ _VOLUME_TILE = 160**3
 ALIGNMENT = STRIDE
 """Tiles start at multiples of the denoiser's stride, so that neighbours agree where they meet."""
 _LEAST_OVERLAP, _CORE_PER_OVERLAP = 16, 8
-_DENOISER_CORE_PER_OVERLAP = 14
+_DENOISER_CORE_PER_OVERLAP = 12
 """A network costs the same for each pixel of any tile, so less overlap is worth a larger one."""
 _DENOISER_WIDTHS, _USUAL_NOISE = 2, 0.002
 """A denoiser stops an edge's ghosts within so many widths of the PSF, at that noise or more."""

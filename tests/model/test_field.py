@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from restore import Grid, PsfField
-from restore.model.sensor.pairing import nearest_pair
+from restore.model.sensor.pairing import nearest_pairs
 from restore.pipeline.tiles import Tile, whole
 
 
@@ -66,7 +66,7 @@ def test_the_bound_holds_for_the_dense_matrix_and_is_not_loose():
 def test_a_few_local_steps_find_the_nearest_pair():
     blur, ratio = abrupt((100, 120)), 0.03
     u, v = np.random.default_rng(0).random((2, 1, *blur.grid.shape))
-    nearest = nearest_pair(blur, ratio, v)
+    ((_, nearest),) = nearest_pairs(blur, ratio, v)
     for _ in range(12):
         seen, x = nearest(u, v)
     np.testing.assert_allclose(seen, blur.apply(x), atol=1e-10)

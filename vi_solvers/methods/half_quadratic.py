@@ -94,9 +94,9 @@ class HalfQuadratic(Method):
         z = start
         move = removed = np.zeros_like(start)
         for n in range(1, self.steps + 1):
-            kept = self.feedback(n) * removed
-            centre = z + self.momentum(n) * move - kept
-            x = problem.resolvent(centre, self.penalty(n), self.tilt(n)) + kept
+            removed = self.feedback(n) * removed
+            x = z + self.momentum(n) * move - removed
+            x = problem.resolvent(x, self.penalty(n), self.tilt(n)) + removed
             denoised = problem.denoiser(x, self.level(n), n)
             z, move, removed = denoised, denoised - z, x - denoised
             run.evaluations += 1

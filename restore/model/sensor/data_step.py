@@ -11,7 +11,7 @@ from restore.model.conjugate_gradients import conjugate_gradients
 from restore.model.grid import Grid
 from restore.model.observation import Observation
 from restore.model.sensor.noise import Noise
-from restore.model.sensor.pairing import nearest_pair
+from restore.model.sensor.pairing import Pairing, nearest_pairs
 
 FIRST_FILL, LATER_FILL = 8, 3
 """Conjugate-gradient iterations from a smooth guess, and from an earlier result."""
@@ -74,17 +74,16 @@ class DataStep(ABC):
         """The variance, in units of the noise's, that makes each misfit a likely one."""
         if not self.has_run:
             return None
-        excess = np.square(misfit)
+        excess: Array = np.square(misfit)
         if self.observation.precision is not None:
             excess *= self.observation.precision
         is_far = (excess > self.noise.outlier_size**2) & ~dropped
         if not is_far.any():
             return None
-        doubt = np.zeros_like(excess)
-        doubt[is_far] = (
-            (np.sqrt(excess[is_far]) - self.noise.outlier_size) / self.noise.level
-        ) ** 2
-        return doubt
+        far = np.sqrt(excess[is_far])
+        excess.fill(0)
+        excess[is_far] = ((far - self.noise.outlier_size) / self.noise.level) ** 2
+        return excess
 
 
 class FilledStep(DataStep):
@@ -143,10 +142,10 @@ class SplitStep(DataStep):
         self.splits = splits
         precision = 1 if observation.precision is None else observation.precision
         self.weights = (~self.missing * precision).astype(self.data.dtype, copy=False)
-        self.data_penalty = _DATA_PENALTY * _typical(self.weights)
-        self.scene, self.prior_pull = self.completed, np.zeros((), self.data.dtype)
+        self.data_penalty = _DATA_PENALTY * _typical(_sample(self.weights))
+        self.scene, self.prior_pull = self.completed, np.zeros_like(self.data)
         saturated = observation.saturated
-        self.clipped = None if saturated is None else np.flatnonzero(saturated & ~self.missing)
+        self.clipped = None if saturated is None else saturated & ~self.missing
 
     def start_from(self, scene: Array) -> None:
         super().start_from(scene)
@@ -154,22 +153,39 @@ class SplitStep(DataStep):
 
     def resolvent(self, centre: Array, penalty: float, tilt: float) -> Array:
         tone, noise = self.noise.tone, self.noise
-        light = centre if tone is None else tone.decode(centre)
-        # The slope at the last result, which has none of the centre's overshoot.
-        slope = np.ones((), centre.dtype) if tone is None else tone.slope(self.scene)
-        to_centre = np.square(slope)
-        typical = _typical(to_centre)
-        to_centre /= to_centre + typical
+        if not self.has_run:  # Being large, they change in place from here on.
+            self.completed, self.scene = self.completed.copy(), self.scene.copy()
+        light = centre.copy() if tone is None else tone.decode(centre)
+        typical = _typical(np.square(self._slope(_sample(self.scene))))
         penalty *= typical * math.exp(tilt * TYPICAL_LOG_FREQUENCY)
         penalty *= (noise.level / noise.tone_level) ** 2
-        nearest = nearest_pair(self.blur, penalty / self.data_penalty, self.scene)
         to_data = self._to_data(light)
+        for part, nearest in nearest_pairs(self.blur, penalty / self.data_penalty, self.scene):
+            # The slope at the last result, which has none of the centre's overshoot.
+            slope = self._slope(self.scene[part])
+            to_centre = np.square(slope)
+            to_centre /= to_centre + typical
+            self._split(part, nearest, penalty, to_data[part], light[part], to_centre)
+            light[part] = centre[part] + slope * (self.scene[part] - light[part])
+        self.is_warm = self.has_run = True
+        return light
 
-        # Each is its variable plus the scaled multiplier. Being large, they change in place.
-        u = self.completed if self.has_run else self.completed.copy()
-        v = self.scene + self.prior_pull / penalty
+    def _split(
+        self,
+        part: slice,
+        nearest: Pairing,
+        penalty: float,
+        to_data: Array,
+        light: Array,
+        to_centre: Array,
+    ) -> None:
+        """ADMM's iterations on those channels, with each pixel's share of the way to its goals."""
+        data = self.data[part]
+        clipped = None if self.clipped is None else np.flatnonzero(self.clipped[part])
+        # Each is its variable plus the scaled multiplier.
+        u, v = self.completed[part], self.scene[part] + self.prior_pull[part] / penalty
         for _ in range(self.splits.later if self.has_run else self.splits.first):
-            u_move, v_move = _move(u, self.data, to_data, self.clipped), _move(v, light, to_centre)
+            u_move, v_move = _move(u, data, to_data, clipped), _move(v, light, to_centre)
             images = nearest(_reflected(u, u_move), _reflected(v, v_move))
             for variable, image, move in zip((u, v), images, (u_move, v_move), strict=True):
                 move += variable
@@ -178,14 +194,11 @@ class SplitStep(DataStep):
                 variable -= move
             del u_move, v_move, images, image, move
         v_move = _move(v, light, to_centre)
-        v += v_move
-        v_move *= -penalty
-        self.completed, self.scene, self.prior_pull = u, v, v_move
-        self.is_warm = self.has_run = True
-        result: Array = v - light
-        result *= slope
-        result += centre
-        return result
+        np.add(v, v_move, out=self.scene[part])
+        np.multiply(v_move, -penalty, out=self.prior_pull[part])
+
+    def _slope(self, light: Array) -> Array:
+        return np.ones(1, light.dtype) if self.noise.tone is None else self.noise.tone.slope(light)
 
     def _to_data(self, light: Array) -> Array:
         """The share of the way to its datum that each pixel goes."""
@@ -193,7 +206,8 @@ class SplitStep(DataStep):
         if self.has_run and self.noise.is_robust:
             doubt = self._outlier_doubt(self.data - self.blur.apply(light), self._dropped())
             weights = weights if doubt is None else weights / (1 + doubt)
-        share: Array = weights / (weights + self.data_penalty)
+        share: Array = weights + self.data_penalty
+        np.divide(weights, share, out=share)
         return share
 
 
@@ -217,9 +231,12 @@ def log_frequency(grid: Grid) -> Array:
     return np.asarray(np.log(0.05 + grid.laplacian() / 2))
 
 
-def _typical(weights: Array) -> float:
-    """The geometric mean of those that are not 0, from a sample."""
-    sample = weights.ravel()[:: 1 + weights.size // 4096]
+def _sample(x: Array) -> Array:
+    return x.ravel()[:: 1 + x.size // 4096]
+
+
+def _typical(sample: Array) -> float:
+    """The geometric mean of those that are not 0."""
     return float(np.exp(np.log(sample[sample > 0]).mean())) if sample.any() else 1.0
 
 
