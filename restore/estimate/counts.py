@@ -38,6 +38,8 @@ _MOST_PHOTONS_IN_8_BITS = 1000
 """With more, the noise is about one step, and a photograph's darks could pass for counts."""
 _AVERAGED = 300
 """Pixels in a mean that measures the dark level."""
+_IN_DIP, _DEEPEST_NOISE = 25, 6
+"""Pixels in a mean that can refute that level, by lying this many standard errors below it."""
 
 
 @dataclass(frozen=True)
@@ -184,18 +186,38 @@ def _is_sensor(values: Array, gain: float, zero: float, is_stack: bool) -> bool:
 
 def dark_level(patches: Sequence[Array], transfer: PhotonTransfer) -> float:
     """The level of the darkest areas: the camera's offset, and any even glow such as the sky's."""
+    levels, size = _local_means(patches, _AVERAGED)
+    if not len(levels):
+        return transfer.zero
+
+    def deviation(level: float) -> float:
+        return math.sqrt(transfer.gain * max(level - transfer.zero, 0))
+
+    level = float(np.quantile(levels, 0.01, method="lower"))
+    for _ in range(8):
+        # The lowest means are those that noise has lowered, so move to the nearest mode.
+        is_near = abs(levels - level) <= 2 * deviation(level) / math.sqrt(size)
+        level = float(levels[is_near].mean()) if is_near.any() else level
+    if patches[0].squeeze().ndim > 2:
+        return level
+    # A specimen that fills a plane may have small, darker features. Dead pixels are held up.
+    noise = deviation(level)
+    dips, size = _local_means([patch.clip(level - 3 * noise) for patch in patches], _IN_DIP)
+    if dips.min(initial=level) >= level - _DEEPEST_NOISE * noise / math.sqrt(size):
+        return level
+    # The blur has made them shallower, so leave as much room again.
+    deepest = float(_local_means(patches, _IN_DIP)[0].min())
+    return min(level, max(2 * deepest - level, transfer.zero))
+
+
+def _local_means(patches: Sequence[Array], pixels: int) -> tuple[Array, int]:
+    """The means of all boxes of about that many known pixels, and how many a box holds."""
     from scipy import ndimage
 
-    gain, zero, means, size = transfer.gain, transfer.zero, [], 1
+    means, size = [], 1
     for patch in patches:
-        sides = np.minimum(patch.shape, round(_AVERAGED ** (1 / patch.ndim)))
+        sides = np.minimum(patch.shape, round(pixels ** (1 / patch.ndim)))
         known, size = np.isfinite(patch), math.prod(sides)
         total, share = (ndimage.uniform_filter(np.where(known, a, 0.0), sides) for a in (patch, 1))
         means.append((total / np.maximum(share, 1e-9))[share >= max(0.5, 0.9 * share.max())])
-    levels = np.concatenate(means)
-    level = float(np.quantile(levels, 0.01, method="lower")) if len(levels) else zero
-    for _ in range(8):
-        # The lowest means are those that noise has lowered, so move to the nearest mode.
-        is_near = abs(levels - level) <= 2 * math.sqrt(gain * max(level - zero, 0) / size)
-        level = float(levels[is_near].mean()) if is_near.any() else level
-    return level
+    return np.concatenate(means), size

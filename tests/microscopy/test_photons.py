@@ -11,7 +11,7 @@ from skimage import data
 
 import restore
 import vi_solvers as vi
-from restore.estimate.counts import photon_transfer
+from restore.estimate.counts import dark_level, photon_transfer
 from restore.model.blur import Convolution
 from restore.model.observation import grid_for
 from restore.model.priors import local
@@ -60,6 +60,21 @@ def test_dim_spots_survive_and_the_offset_stays(points, camera, cone):
     assert result.sensor == pytest.approx({"gain": 2, "offset": 100, "read_noise": 3}, rel=0.2)
     assert np.median(result.image) == pytest.approx(100, abs=1)
     assert (result.image[tuple(places)] - 100 > 0.5 * 2 * scene.max()).all()
+
+
+def test_a_small_dark_hole_in_a_full_frame_lies_above_the_floor(camera, seeing):
+    scene = np.full((200, 200), 400.0)
+    scene[97:104, 97:104] = 40
+    image = camera(scene, seeing)[20:-20, 20:-20]
+    restored = restore.deblur(image, seeing, noise_model="poisson", dtype="float32")
+    assert restored[80, 80] < image[79:82, 79:82].mean() - 100
+
+
+def test_dead_pixels_do_not_lower_the_floor(points, camera, seeing):
+    image = camera(points((128, 128), np.full(9, 5e4)), seeing, glow=200).astype(float)
+    transfer = photon_transfer([image])
+    image[5::23, 7::31] = 0
+    assert dark_level([image], transfer) == pytest.approx(500, abs=5)
 
 
 def test_it_rivals_richardson_lucy_stopped_by_the_truth(points, camera, cone):
