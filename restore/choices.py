@@ -25,7 +25,7 @@ PSF_FORMS = (
     "gaussian:SIGMA, gaussian:sigma=4,size=7, gaussian:sigma=3,across=1,angle=30, "
     "gaussian:ZxYxX, disk:RADIUS, motion:length=15,angle=30, "
     "widefield:na=1.4,wavelength=520,immersion=1.515, confocal:...,excitation=488,pinhole=1, "
-    "moffat:FWHM, airy:FWHM, auto, auto:shake, none"
+    "moffat:FWHM, airy:FWHM, auto, auto:shake, auto:local, none"
 )
 
 

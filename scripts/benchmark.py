@@ -12,7 +12,7 @@ import argparse
 import os
 import platform
 
-from benchmarks import commands, fields, in_process, learned, stacks
+from benchmarks import commands, fields, in_process, learned, stacks, unknown
 from benchmarks.table import Row, print_rows
 
 PARTS = {
@@ -27,6 +27,7 @@ PARTS = {
     "stack": stacks.stack,
     "tiles": stacks.tiles,
     "fields": fields.fields,
+    "unknown": unknown.unknown,
 }
 
 

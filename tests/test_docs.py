@@ -20,6 +20,13 @@ def test_the_librarys_examples_run(tmp_path, monkeypatch):
     assert (names["da"].from_zarr("restored.zarr").compute() == names["sharp"]).all()
 
 
+def test_the_example_of_a_field_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (ROOT / "docs" / "varying-blur.md").read_text("utf-8")
+    exec(re.findall(r"```python\n(.*?)```", text, re.DOTALL)[0], {})
+    assert (tmp_path / "lens.npy").exists()
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}

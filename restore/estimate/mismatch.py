@@ -7,7 +7,7 @@ import numpy as np
 from restore.arrays import Array
 from restore.estimate.blind import kernels, parametric
 from restore.estimate.blind.picture import GreyImage
-from restore.estimate.blind.regions import TILE, detailed_tiles, read_around
+from restore.estimate.blind.regions import TILE, all_tiles, most_detailed, read_around
 from restore.estimate.blind.spectra import Spectrum
 from restore.model import psf as psfs
 
@@ -21,7 +21,7 @@ _ALIKE = 0.1
 
 def contradiction(image: GreyImage, psf: Array) -> list[str]:
     """A notice, if a Gaussian, disk or motion blur explains the picture's spectrum far better."""
-    if min(image.shape) < _SMALLEST_SIDE or not (tiles := detailed_tiles(image)):
+    if min(image.shape) < _SMALLEST_SIDE or not (tiles := most_detailed(all_tiles(image))):
         return []
     spectrum = Spectrum([read_around(image, tile.centre, TILE) for tile in tiles])
     gaussian = parametric.fit_gaussian(spectrum)

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 _EDGE_SHARES, _LEAST_INTERIOR_SIDE = (0.03, 0.045), 512
 """Between these shares of the picture within the PSF's reach of an edge, the edges take over."""
+_MOSTLY = 0.9
 _NO_BLUR_IN_STACK = (
     "No blur was found within the planes, so they are unchanged. A z-stack needs a 3-D PSF: a "
     "measured one, or widefield:na=?,wavelength=?,immersion=? with its voxel size."
@@ -64,7 +65,9 @@ def estimate_model(
         notices += [_NO_BLUR_IN_STACK] if is_stack else found.notices
         if found.blur:
             known, gain = replace(settings, linear=found.linear_light), scale.gain
-            scene, scale, defects, remarks = _look(source, known, prior.keeps_zero, blur)
+            # What is too sharp for a blur is no defect, if that blur fits only part of the frame.
+            fitting = blur if trust is None or trust.shares.mean() > _MOSTLY else None
+            scene, scale, defects, remarks = _look(source, known, prior.keeps_zero, fitting)
             noise_floor = found.noise_floor * gain / scale.gain
     notices += remarks
 

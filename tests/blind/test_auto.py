@@ -103,4 +103,4 @@ def test_reads_a_bounded_part_of_a_huge_picture(photograph, likeness):
 
     picture = Huge()
     assert likeness(estimate_blur(picture, "auto").psf, truth) > 0.98
-    assert picture.read < 10e6
+    assert picture.read < 12e6

@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
-from scipy import ndimage
+from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage, signal
 
 from restore.estimate.blind import estimate_blur
+from restore.estimate.blind.lamps import lamp_trail
+from restore.estimate.blind.picture import Picture
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +39,24 @@ def test_a_given_size_is_kept_and_the_answer_repeats(photograph, hook):
     first, second = (estimate_blur(picture, "auto:shake,size=22", workers) for workers in (1, 2))
     assert first.psf.shape == (22, 22)
     np.testing.assert_array_equal(first.psf, second.psf)
+
+
+def test_clipped_lamps_show_the_path(scene, likeness, hook):
+    lamps = np.zeros_like(scene)
+    lamps[[40, 90, 160, 230, 260], [200, 60, 250, 120, 40]] = 20, 30, 45, 60, 90
+    night = ndimage.convolve(scene / 10 + lamps, hook).clip(0, 1)
+    trail = lamp_trail(Picture(night))
+    assert likeness(trail, hook) > max(0.85, likeness(trail, hook[::-1, ::-1]))
+    assert lamp_trail(Picture((scene / 10 + lamps).clip(0, 1))) is None
+
+
+def test_a_long_trail_is_found_in_text(likeness, hook):
+    page, rng = Image.new("L", (260, 260), 235), np.random.default_rng(0)
+    text = "\n".join("".join(map(chr, rng.integers(97, 123, n))) for n in (9, 7, 10, 6))
+    ImageDraw.Draw(page).text((40, 30), text, 25, ImageFont.load_default(30), spacing=20)
+    trail = ndimage.zoom(hook, 33 / 21, order=1)
+    blurred = signal.fftconvolve(np.asarray(page), trail / trail.sum(), "valid")
+    assert likeness(estimate_blur(np.rint(blurred) / 255).psf, trail) > 0.8
 
 
 def test_a_sharp_picture_is_left_alone(scene):

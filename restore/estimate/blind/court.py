@@ -14,6 +14,7 @@ from restore.estimate.blind.judge import CELL, Verdict, judge
 from restore.estimate.blind.picture import Gamma, Picture, Point, whole
 from restore.estimate.blind.trial import trial
 from restore.model.blur import Psf, PsfField
+from restore.model.blur.filter_flow import line_weights
 from restore.model.trust import Trust
 
 LONGEST = 40
@@ -23,6 +24,10 @@ _LARGEST_TOUR = 1.2e6
 """A picture with more pixels is tried whole on a reduced copy."""
 _MERITS = 0.25, 0.5
 """Of a change that is not used at all, and of one that is used in full."""
+_DOUBT = 0.08
+"""Taken off the merit where rivals are compared, since a wild change can fool the judge."""
+_SLIGHT = 0.6
+"""The spread, in pixels, of a blur that hardly shows."""
 _SMOOTHING = 3.0
 """In cells. The judge errs from cell to cell, and a seam would show."""
 
@@ -31,7 +36,7 @@ _SMOOTHING = 3.0
 class Candidate:
     blur: Psf | PsfField
     noise: float
-    """The noise to assume with it, which covers its own error."""
+    """The noise to assume with it, which covers its own error; in light, if there is gamma."""
     gamma: Gamma | None = None
     """The curve that was applied after the blur, if any."""
     scale: float = 1
@@ -59,8 +64,17 @@ class Hearing:
     @property
     def gain(self) -> float:
         """In decibels, if the restoration is used wherever it helps."""
-        before, after = (np.sqrt(e) for e in (self.verdict.before, self.verdict.after))
-        return 20 * math.log10(before.sum() / np.minimum(before, after).sum())
+        verdict = self.verdict
+        after = verdict.after + 2 * _DOUBT * verdict.change
+        before, after = np.sqrt(verdict.before), np.sqrt(np.minimum(verdict.before, after))
+        return 20 * math.log10(before.sum() / after.sum())
+
+    @property
+    def benefit(self) -> float:
+        """The root of the squared error that goes. It rests on the merit, the surer guess."""
+        verdict = self.verdict
+        removed = (2 * (verdict.merit - _DOUBT) - 1).clip(0) * verdict.change * verdict.is_seen
+        return float(np.sqrt(removed.mean()))
 
     @property
     def merit(self) -> float:
@@ -83,7 +97,17 @@ class Tour(Hearing):
             ndimage.gaussian_filter(values, _SMOOTHING)
             for values in (weights * self.verdict.merit, weights)
         )
-        return Trust(np.interp(merit / total, _MERITS, (0, 1)).astype(np.float32), self.nodes)
+        shares = np.interp(merit / total, _MERITS, (0, 1)) * self._is_blurred
+        return Trust(shares.astype(np.float32), self.nodes)
+
+    @cached_property
+    def _is_blurred(self) -> Array:
+        """0 where a field has no blur, since there a restoration could only take detail away."""
+        if not isinstance(blur := self.candidate.blur, PsfField):
+            return np.ones_like(self.verdict.merit)
+        spreads = np.array([[kernels.spread(kernel) for kernel in row] for row in blur.kernels])
+        down, across = map(line_weights, blur.nodes or (), self.nodes)
+        return np.asarray((down.T @ spreads @ across / _SLIGHT).clip(0, 1))
 
     @property
     def gain(self) -> float:
@@ -97,14 +121,15 @@ class Tour(Hearing):
     def held_back(self) -> float:
         """The share of the detail that is left more as it is than restored."""
         weights = np.minimum(self.verdict.change, np.median(self.verdict.change)) + 1e-12
-        return float(np.average(self.trust.shares < 0.5, weights=weights))
+        is_refused = self.trust.shares < self._is_blurred / 2
+        return float(np.average(is_refused, weights=weights))
 
 
 @dataclass(frozen=True, eq=False)
 class Court:
     picture: Picture
     centres: Sequence[Point]
-    """Places with detail, the best first."""
+    """Places with bold edges, the best first."""
 
     def hear(self, candidate: Candidate, side: int = _SIDE) -> Hearing:
         verdicts = [
@@ -140,4 +165,5 @@ def _verdict_on(
     pixels = gamma.applied(whole(region)) if gamma else whole(region)
     blur = candidate.blur_of(picture.corner(centre, round(side * reduction)), reduction)
     usable = np.isfinite(region)
-    return judge(trial(pixels, usable, blur, candidate.noise, gamma), usable)
+    noise = candidate.noise / gamma.slope(pixels) if gamma else candidate.noise
+    return judge(trial(pixels, usable, blur, noise, gamma), usable)

@@ -9,8 +9,9 @@ from restore.arrays import Array
 from restore.estimate.blind import kernels
 from restore.estimate.blind.court import Hearing, Tour, tour
 from restore.estimate.blind.inquiry import AS_STORED, Encoding, Inquiry
+from restore.estimate.blind.lamps import lamp_trail
 from restore.estimate.blind.picture import GreyImage, Picture
-from restore.estimate.blind.regions import detailed_tiles
+from restore.estimate.blind.regions import all_tiles, most_detailed
 from restore.estimate.blind.request import Request, parse_request
 from restore.estimate.blind.survey import Survey
 from restore.estimate.blind.varying import Variation, variation
@@ -21,11 +22,12 @@ SMALLEST_SIDE = 32
 """The shortest side, in pixels, of a picture whose blur is estimated."""
 
 _PATCHES = 170
-_SHARP_SHARE, _SOFT_SHARE = 0.1, 0.2
-"""Of the patches with detail: enough to rule one blur for all out, and to call a picture soft."""
 _LEAST_SPREAD = 0.7
 """The deviation, in pixels, of the blur that a sharp picture may owe to its lens."""
 _WORTHWHILE, _LEAST_MERIT, _SURE_MERIT, _CAUTION = 0.3, 0.45, 0.65, 1.3
+_SIMPLICITY, _OUTCLASSED = 1.1, 0.5
+"""A free-form kernel can please the judge by chance, so unless it is asked for it must bring so
+many times the benefit. A rival with under that share of it is not tried on the whole frame."""
 _NOTABLE_SHARE = 0.1
 
 _UNCHANGED = (
@@ -39,10 +41,12 @@ _PARTLY_SOFT = (
     "Parts of the image are sharp and {:.0%} of it is soft, which may be meant, so it is returned "
     "unchanged. To restore the soft parts, give --psf auto:local."
 )
-_NO_HELP = (
-    "The image is blurred, but no blur was found whose removal helps, so it is returned unchanged. "
+_NOTHING_FOUND = (
+    "but no blur was found whose removal helps, so it is returned unchanged. "
     "Try --region on a part with clear edges, or --psf with the blur's kind and size."
 )
+_NO_HELP = f"The image is blurred, {_NOTHING_FOUND}"
+_TRAILS = f"Repeated streaks suggest that the camera moved, {_NOTHING_FOUND}"
 _MAY_VARY = "If focus or motion differs from place to place, try --psf auto:local."
 _UNCERTAIN = "The estimate of the blur is uncertain, so it is applied cautiously."
 _HELD_BACK = "The blur that was found does not fit {:.0%} of the image, which is left as it was."
@@ -109,23 +113,30 @@ def _decided(
     survey = Survey.of(picture, _PATCHES)
     may_vary = whole is picture and picture.can_be_seen_whole and not request.shake
     varying = variation(picture, survey, request.local) if may_vary else Variation()
-    is_all_soft = survey.sharp_share <= _SHARP_SHARE and survey.soft_share > _SOFT_SHARE
-    may_be_uniform = request.shake or (is_all_soft and not varying.is_certain)
+    is_all_soft = survey.looks_soft and not survey.is_partly_sharp
+    # The thin trails of lamps read as sharp.
+    has_trails = survey.is_dark and not is_all_soft and lamp_trail(picture) is not None
+    may_be_uniform = request.shake or has_trails or (is_all_soft and not varying.is_certain)
     if not (may_be_uniform or varying.fields):
         return _left_alone(survey, request)
-    if not (tiles := detailed_tiles(picture)):
+    if not most_detailed(tiles := all_tiles(picture)):
         return BlurEstimate(None, (_FEATURELESS,))
 
     inquiry = Inquiry(picture, tiles, request, encoding)
     heard: list[Hearing] = [inquiry.with_field(field) for field in varying.fields]
     if may_be_uniform:
-        best = inquiry.best(survey.looks_round)
-        if kernels.spread(best.candidate.blur.kernel) > _LEAST_SPREAD:
-            heard.append(tour(picture, best.candidate) if picture.can_be_seen_whole else best)
+        # Of a long trail a patch may show only the thickness, until the picture is made smaller.
+        looks_round = survey.looks_round and not Survey.of(picture, _PATCHES // 3, 2).looks_shaken
+        finalists = inquiry.finalists(looks_round)
+        leading = max(hearing.benefit for hearing in finalists)
+        for each in finalists:
+            is_blur = kernels.spread(each.candidate.blur.kernel) > _LEAST_SPREAD
+            if is_blur and each.benefit >= _OUTCLASSED * leading:
+                heard.append(tour(picture, each.candidate) if picture.can_be_seen_whole else each)
     helpful = [each for each in heard if each.gain > _WORTHWHILE and each.merit > _LEAST_MERIT]
     if not helpful:
-        return _left_alone(survey, request)
-    winner = max(helpful, key=lambda hearing: hearing.gain)
+        return BlurEstimate(None, (_TRAILS,)) if has_trails else _left_alone(survey, request)
+    winner = max(helpful, key=lambda hearing: _standing(hearing, request))
     if whole is picture:
         return _found(winner, winner, request)
     return _found(
@@ -133,10 +144,15 @@ def _decided(
     )
 
 
+def _standing(hearing: Hearing, request: Request) -> float:
+    is_free_form = hearing.candidate.blur.name.startswith("auto:shake")
+    return hearing.benefit * (_SIMPLICITY if is_free_form == request.shake else 1)
+
+
 def _left_alone(survey: Survey, request: Request) -> BlurEstimate:
-    if survey.soft_share <= _SOFT_SHARE:
+    if not survey.looks_soft:
         return BlurEstimate(None, (_SHARP,))
-    if survey.sharp_share > _SHARP_SHARE and not request.local:
+    if survey.is_partly_sharp and not request.local:
         return BlurEstimate(None, (_PARTLY_SOFT.format(survey.soft_share),))
     return BlurEstimate(None, (_NO_HELP,) if request.local else (_NO_HELP, _MAY_VARY))
 

@@ -3,22 +3,23 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from restore.arrays import Array
 from restore.estimate.blind import kernels
 from restore.estimate.blind.candidates import Suggestions
 from restore.estimate.blind.court import LONGEST, Court, Hearing, Tour, tour
 from restore.estimate.blind.lamps import lamp_trail
 from restore.estimate.blind.picture import Gamma, Picture
-from restore.estimate.blind.regions import Tile
+from restore.estimate.blind.regions import Tile, boldest, most_detailed
 from restore.estimate.blind.request import Request
 from restore.estimate.blind.shake import ShakeSearch, Trail
 from restore.model.blur import Blur, PsfField
 
-_SIMPLICITY = 1.2
-"""A free-form kernel can please the judge by chance, so it must gain so many times as much."""
 _MATURITY = 1.1
 """The judge hardly sees what a refinement adds, so the earlier stage must gain so much more."""
-_BEYOND_DOUBT = 0.7
-"""With that merit, a lens's blur spares the search for a trail."""
+_AGAINST_THE_ODDS = 1.25
+_BEYOND_DOUBT, _SURE, _WORSE = 0.7, 0.8, 0.08
+"""Merits: of a lens's blur that spares the search for a trail, of a trail that spares the search
+for lamps, and a clear difference."""
 
 
 @dataclass(frozen=True)
@@ -36,48 +37,50 @@ class Inquiry:
     def __init__(
         self, picture: Picture, tiles: list[Tile], request: Request, encoding: Encoding
     ) -> None:
-        self.picture, self.tiles, self.request, self.encoding = picture, tiles, request, encoding
-        self.court = Court(picture, [tile.centre for tile in tiles])
+        self.picture, self.request, self.encoding = picture, request, encoding
+        self.tiles = most_detailed(tiles)
+        self.court = Court(picture, [tile.centre for tile in boldest(tiles)])
         self._suggested: dict[tuple[Gamma | None, int], Suggestions] = {}
+        self._heard: dict[tuple[bytes, Gamma | None], Hearing] = {}
 
-    def best(self, looks_round: bool) -> Hearing:
+    def finalists(self, looks_round: bool) -> list[Hearing]:
         """`looks_round` tells that the patches show a lens's blur, rather than a camera's path."""
         # Few parameters cannot mimic gamma, so a simple blur is a fair witness of the encoding.
         simple = self._suggestions(None).best
         simple = self._suggestions(self._gamma_under(simple.candidate.blur)).best
         if looks_round and not self.request.shake and simple.merit > _BEYOND_DOUBT:
-            return simple
-        rough, trail = self._rough(simple.candidate.gamma)
-        leader = max(simple, rough, key=lambda hearing: hearing.gain).candidate.blur
+            return [simple]
+        search = self._search(None)
+        trails = search.rough()
+        rough = self._hear(search.kernel_of(trails[0]), None)
+        leader = _better(simple, rough).candidate.blur
         gamma = self._gamma_under(leader)
-        shaken = self._finished(rough, trail, gamma)
+        if rough.merit < _SURE and (streak := lamp_trail(self.picture)) is not None:
+            trails.append(search.near(streak))
+        shaken = _better(*(self._finished(trail, gamma) for trail in trails))
+        # Not every camera's curve is sRGB's, and a rough kernel can mislead the odds.
+        if gamma and self._hear(rough.candidate.blur.kernel, gamma).merit < rough.merit - _WORSE:
+            as_stored = self._finished(trails[0], None)
+            shaken = as_stored if as_stored.gain > _AGAINST_THE_ODDS * shaken.gain else shaken
         if self.request.size:
-            return shaken
+            return [shaken]
         # A wide blur fills few cells of the spectrum, unless the picture is made smaller.
         reductions = {1, max(1, round(kernels.length(leader.kernel) / LONGEST))}
-        simples = [simple, *(self._suggestions(gamma, n).best for n in reductions)]
-        simple = max(simples, key=lambda hearing: hearing.gain)
-        handicap = 1 / _SIMPLICITY if self.request.shake else _SIMPLICITY
-        return shaken if shaken.gain > handicap * simple.gain else simple
+        gamma = shaken.candidate.gamma
+        return [shaken, _better(simple, *(self._suggestions(gamma, n).best for n in reductions))]
 
     def with_field(self, field: PsfField) -> Tour:
         return tour(self.picture, self._suggestions(self._gamma_under(field)).varying(field))
 
-    def _rough(self, gamma: Gamma | None) -> tuple[Hearing, Trail]:
-        """A first free-form kernel, from the edges or from a lamp."""
-        search, suggested = self._search(gamma), self._suggestions(gamma)
-        trail = search.rough()
-        found = [(search.kernel_of(trail), trail)]
-        if (streak := lamp_trail(self.picture, search.largest)) is not None:
-            found.append((search.sized(streak), search.near(streak)))
-        heard = [(self.court.hear(suggested.free_form(kernel)), start) for kernel, start in found]
-        return max(heard, key=lambda pair: pair[0].gain)
+    def _hear(self, kernel: Array, gamma: Gamma | None) -> Hearing:
+        if (key := (kernel.tobytes(), gamma)) not in self._heard:
+            self._heard[key] = self.court.hear(self._suggestions(gamma).free_form(kernel))
+        return self._heard[key]
 
-    def _finished(self, rough: Hearing, trail: Trail, gamma: Gamma | None) -> Hearing:
+    def _finished(self, trail: Trail, gamma: Gamma | None) -> Hearing:
         search = self._search(gamma)
-        refined = map(search.kernel_of, search.refined(search.followed(trail)))
-        stages = map(self._suggestions(gamma).free_form, [rough.candidate.blur.kernel, *refined])
-        hearings = list(map(self.court.hear, stages))
+        stages = trail, *search.refined(search.followed(trail))
+        hearings = [self._hear(search.kernel_of(stage), gamma) for stage in stages]
         return max(
             hearings, key=lambda hearing: hearing.gain * _MATURITY ** hearings.index(hearing)
         )
@@ -94,3 +97,7 @@ class Inquiry:
     def _search(self, gamma: Gamma | None) -> ShakeSearch:
         suggested = self._suggestions(gamma)
         return ShakeSearch.of(self.court, suggested.picture, self.request.size, suggested.noise)
+
+
+def _better(*hearings: Hearing) -> Hearing:
+    return max(hearings, key=lambda hearing: hearing.gain)

@@ -41,6 +41,10 @@ class Gamma:
     def undone(self, values: Array) -> Array:
         return self.span * srgb_to_linear((values - self.black) / self.span)
 
+    def slope(self, values: Array) -> float:
+        """About how much a small change of those values changes the light."""
+        return max(2 * (float(values.mean()) - self.black) / self.span, 0.4)
+
     def applied(self, light: Array) -> Array:
         return self.span * linear_to_srgb(light.clip(0) / self.span) + self.black
 

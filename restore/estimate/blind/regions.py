@@ -20,6 +20,7 @@ _MOST_KEPT = 6
 class Tile:
     centre: tuple[int, int]
     detail: float
+    edges: float
 
 
 def read_around(image: GreyImage, centre: tuple[int, int], side: int) -> Array:
@@ -32,18 +33,20 @@ def read_around(image: GreyImage, centre: tuple[int, int], side: int) -> Array:
     return np.asarray(image[top : top + height, left : left + width], np.float32)
 
 
-def detailed_tiles(image: GreyImage) -> list[Tile]:
-    """The tiles with most fine detail, best first; none if the picture is featureless.
+def all_tiles(image: GreyImage) -> list[Tile]:
+    parts = ((centre, read_around(image, centre, TILE)) for centre in _centres(*image.shape))
+    return [Tile(centre, _detail(pixels), _edges(pixels)) for centre, pixels in parts]
 
-    Where focus varies these are the sharpest parts, so that a soft background behind a sharp
-    subject does not count as blur.
-    """
-    best: list[Tile] = []
-    for centre in _centres(*image.shape):
-        pixels = read_around(image, centre, TILE)
-        best.append(Tile(centre, _detail(pixels)))
-        best = sorted(best, key=lambda tile: -tile.detail)[:_MOST_KEPT]
+
+def most_detailed(tiles: list[Tile]) -> list[Tile]:
+    """Best first; none if the picture is featureless. Where focus varies, they are the sharpest."""
+    best = sorted(tiles, key=lambda tile: -tile.detail)[:_MOST_KEPT]
     return [tile for tile in best if tile.detail > best[0].detail / 4]
+
+
+def boldest(tiles: list[Tile]) -> list[Tile]:
+    """Best first. Texture, such as waves or leaves, is easily taken for ringing; edges are not."""
+    return sorted(tiles, key=lambda tile: -tile.edges * math.sqrt(tile.detail))[: 2 * _MOST_KEPT]
 
 
 def busiest(region: Array, side: int) -> Array:
@@ -84,3 +87,11 @@ def _detail(pixels: Array) -> float:
     half = (half[:, :-1:2] + half[:, 1::2]) / 2
     bends = (np.nan_to_num(np.diff(half, 2, axis)) for axis in (0, 1))
     return known * sum(float(np.sqrt(np.mean(bend**2))) for bend in bends) ** 2
+
+
+def _edges(pixels: Array) -> float:
+    """Slopes at a quarter of the size, which only count if they run in several directions."""
+    height, width = (length // 4 for length in pixels.shape)
+    small = pixels[: 4 * height, : 4 * width].reshape(height, 4, width, 4).mean(axis=(1, 3))
+    slopes = np.nan_to_num(np.reshape(np.gradient(small), (2, -1)))
+    return float(abs(np.linalg.det(slopes @ slopes.T)) ** 0.5 / small.size)

@@ -28,7 +28,7 @@ _COARSEST_SIZE, _FINEST_SIZE = 5, 141
 _CONTEST_SIDE, _WINDOW, _WIDEST_WINDOW = 224, 384, 560
 _RESOLVED = 9
 """A kernel of fewer pixels is too much like a point to choose a search by."""
-_CONVINCING = 0.78
+_CONVINCING, _CLOSE = 0.78, 0.6
 _MARGIN = 8
 _REFINEMENTS = (0.015, 10), (0.005, 28)
 """The least noise to assume, and the number of steps."""
@@ -71,8 +71,8 @@ class ShakeSearch:
     def largest(self) -> int:
         return (self.size - 1 if self.size else int(min(self.picture.shape) * _LARGEST_SHARE)) | 1
 
-    def rough(self) -> Trail:
-        """The trail that wins the contest, on the coarsest level that shows it well."""
+    def rough(self) -> list[Trail]:
+        """The winner, on the coarsest level that shows it well; if in doubt, a rival too."""
         top = max(0, math.ceil(math.log(self.largest / _COARSEST_SIZE, _RATIO)))
         start = psf.gaussian(0.7, min(_COARSEST_SIZE, self.largest))
         trails = [Trail(start, top, style) for style in (BOLD, FINE, INK)]
@@ -89,9 +89,13 @@ class ShakeSearch:
                 record[trail.style] = record[trail.style] / 2 + hearing.gain
                 merits[trail.style] = hearing.merit * (kernels.length(trail.kernel) >= _RESOLVED)
             trails.sort(key=lambda trail: -record[trail.style])
-            if is_last or merits[trails[0].style] > _CONVINCING:
-                return trails[0]
+            if merits[trails[0].style] > _CONVINCING:
+                return trails[:1]
             trails = _distinct(trails)
+            if is_last:
+                return [
+                    t for t in trails[:2] if record[t.style] >= record[trails[0].style] * _CLOSE
+                ]
         raise AssertionError("the finest level always has a winner")
 
     def near(self, kernel: Array) -> Trail:

@@ -14,7 +14,8 @@ from restore.estimate.blind.reader import DIRECTIONS, LENGTHS, PATCH, RADII, SIG
 ROUND = {"disk": (reader.DISKS, RADII), "gaussian": (reader.GAUSSIANS, SIGMAS)}
 _MOST_MISSING = 0.08
 _SURE, _RULED_OUT = 0.85, 0.02
-_LEAST_CONTRAST = 0.025
+_SHARP_SHARE, _SOFT_SHARE = 0.1, 0.2
+_LEAST_CONTRAST, _NIGHT = 0.025, 0.2
 _DOUBT = 0.05
 """The odds that a patch is misread, or has a blur of its own."""
 _AS_SHARP = 0.55
@@ -30,6 +31,7 @@ class Survey:
     """Of each class, for each patch in row-major order."""
     has_detail: Mask
     reduction: float
+    is_dark: bool
 
     @classmethod
     def of(
@@ -51,7 +53,8 @@ class Survey:
                 short = [(0, PATCH - n) for n in patch.shape]
                 patches[number], is_read[number] = np.pad(whole(patch), short, "symmetric"), True
         chances = np.where(is_read[:, None], reader.read(patches), reader.prior())
-        return cls(rows, columns, chances, patches.std(axis=(1, 2)) > _LEAST_CONTRAST, reduction)
+        has_detail, level = patches.std(axis=(1, 2)) > _LEAST_CONTRAST, np.median(patches[:, ::8])
+        return cls(rows, columns, chances, has_detail, reduction, bool(level < _NIGHT))
 
     @cached_property
     def places(self) -> Array:
@@ -108,9 +111,23 @@ class Survey:
         return self._per_patch(np.log(self.odds.T + _DOUBT))
 
     @property
+    def is_partly_sharp(self) -> bool:
+        """If so, no one blur fits all of it."""
+        return self.sharp_share > _SHARP_SHARE
+
+    @property
+    def looks_soft(self) -> bool:
+        """Wholly or in part. A trail that is as long as a patch leaves each of them in doubt."""
+        return self.soft_share > _SOFT_SHARE or (self.looks_shaken and not self.is_partly_sharp)
+
+    @property
     def looks_round(self) -> bool:
         """Whether one blur for all would be a lens's, rather than a camera's path."""
         return bool(reader.GAUSSIANS.start <= self.uniform_support.argmax() < reader.DISKS.stop)
+
+    @property
+    def looks_shaken(self) -> bool:
+        return bool(self.uniform_support.argmax() == reader.TRAIL and self.has_detail.any())
 
     def _per_patch(self, values: Array) -> Array:
         return np.asarray(values.sum(axis=-1) / max(self.has_detail.sum(), 1))

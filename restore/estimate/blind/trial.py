@@ -22,7 +22,7 @@ def trial(picture: Array, usable: Mask, blur: Blur, noise: float, gamma: Gamma |
     weight = 8e-4 * (noise / 0.01) ** 1.5
     operator = blur.on(grid_on(tuple(map(slice, (0, 0), picture.shape)), blur.kernel.shape))
     if gamma:
-        weight *= max((float(data.mean()) - gamma.black) / gamma.span, 0.2)  # About its slope.
+        weight *= gamma.slope(data) / 2
         data = gamma.undone(data)
     observation = observe(data, operator, usable[None])
     iterations, penalty = _UNIFORM if operator.is_diagonal else _VARYING
