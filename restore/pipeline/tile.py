@@ -74,6 +74,8 @@ class TileJob:
             picture = scale.to_values(observation.crop(scene))
             if model.trust:
                 given, known = piece.values - np.float32(self.background), scale.known(piece)
+                # Even a small share of a lamp's ringing, far beyond black and white, would show.
+                picture = picture.clip(0 if scale.linear else -np.inf, scale.clipped_at)
                 picture = model.trust.blended(given, known, picture, tile.window)
             if piece.kept is not None:
                 np.copyto(picture, piece.pixels, where=piece.kept)

@@ -54,6 +54,9 @@ class Suggestions:
         noise = self._noise_with(fitted.fit, _MISMATCH_ERROR * fitted.mismatch)
         return Candidate(Psf(psf.from_spec(spec, 2), spec), noise, self.picture.gamma)
 
+    def misfit(self, kernel: Array) -> float:
+        return parametric.fit_kernel(self.spectrum, kernel).cost
+
     def free_form(self, kernel: Array) -> Candidate:
         fit = parametric.fit_kernel(self.spectrum, kernel)
         noise = self._noise_with(fit, _SHAKE_ERROR / contrast_gain(self.parts[0]))

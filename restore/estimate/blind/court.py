@@ -22,8 +22,9 @@ LONGEST = 40
 _SIDE, _PLACES = 208, 3
 _LARGEST_TOUR = 1.2e6
 """A picture with more pixels is tried whole on a reduced copy."""
-_MERITS = 0.25, 0.5
-"""Of a change that is not used at all, and of one that is used in full."""
+_MERITS, _MERITS_FOR_LAMPS = (0.25, 0.5), (0.65, 0.78)
+"""Of a change that is not used at all, and of one that is used in full. Beside lamps, it is the
+merit of the whole picture that counts."""
 _DOUBT = 0.08
 """Taken off the merit where rivals are compared, since a wild change can fool the judge."""
 _SLIGHT = 0.6
@@ -97,7 +98,11 @@ class Tour(Hearing):
             ndimage.gaussian_filter(values, _SMOOTHING)
             for values in (weights * self.verdict.merit, weights)
         )
+        # Lamps magnify a kernel's errors, and the judge cannot see that.
+        unseen = ndimage.maximum_filter(1 - self.verdict.is_seen, 2 * round(_SMOOTHING) + 1)
+        doubt = np.interp(self.merit, _MERITS_FOR_LAMPS, (1, 0))
         shares = np.interp(merit / total, _MERITS, (0, 1)) * self._is_blurred
+        shares *= 1 - doubt * ndimage.gaussian_filter(unseen, _SMOOTHING / 2)
         return Trust(shares.astype(np.float32), self.nodes)
 
     @cached_property

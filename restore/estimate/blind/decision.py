@@ -161,7 +161,7 @@ def _found(hearing: Hearing, everywhere: Hearing | None, request: Request) -> Bl
     candidate, trust, notices = hearing.candidate, None, []
     if is_uncertain := hearing.merit < _SURE_MERIT:
         notices.append(_UNCERTAIN)
-    if isinstance(everywhere, Tour):
+    if isinstance(everywhere, Tour) and everywhere.trust.shares.min() < 1:
         trust, share = everywhere.trust, everywhere.held_back
         notices += [_HELD_BACK.format(share)] * (share > _NOTABLE_SHARE)
     if request.shake and not candidate.blur.name.startswith("auto"):

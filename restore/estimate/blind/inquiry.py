@@ -16,7 +16,9 @@ from restore.model.blur import Blur, PsfField
 
 _MATURITY = 1.1
 """The judge hardly sees what a refinement adds, so the earlier stage must gain so much more."""
-_AGAINST_THE_ODDS = 1.25
+_AGAINST_ODDS, _AGAINST_SPECTRUM = 1.25, 1.5
+"""The judge leans towards values as stored and towards free-form kernels. Against other evidence,
+they must bring so many times the benefit."""
 _BEYOND_DOUBT, _SURE, _WORSE = 0.7, 0.8, 0.08
 """Merits: of a lens's blur that spares the search for a trail, of a trail that spares the search
 for lamps, and a clear difference."""
@@ -61,13 +63,18 @@ class Inquiry:
         # Not every camera's curve is sRGB's, and a rough kernel can mislead the odds.
         if gamma and self._hear(rough.candidate.blur.kernel, gamma).merit < rough.merit - _WORSE:
             as_stored = self._finished(trails[0], None)
-            shaken = as_stored if as_stored.gain > _AGAINST_THE_ODDS * shaken.gain else shaken
+            shaken = as_stored if as_stored.benefit > _AGAINST_ODDS * shaken.benefit else shaken
         if self.request.size:
             return [shaken]
         # A wide blur fills few cells of the spectrum, unless the picture is made smaller.
         reductions = {1, max(1, round(kernels.length(leader.kernel) / LONGEST))}
         gamma = shaken.candidate.gamma
-        return [shaken, _better(simple, *(self._suggestions(gamma, n).best for n in reductions))]
+        simple = _better(simple, *(self._suggestions(gamma, n).best for n in reductions))
+        if not self.request.shake and shaken.benefit < _AGAINST_SPECTRUM * simple.benefit:
+            misfit = self._suggestions(gamma).misfit
+            if misfit(simple.candidate.blur.kernel) < misfit(shaken.candidate.blur.kernel):
+                return [simple]
+        return [shaken, simple]
 
     def with_field(self, field: PsfField) -> Tour:
         return tour(self.picture, self._suggestions(self._gamma_under(field)).varying(field))

@@ -30,7 +30,7 @@ _RESOLVED = 9
 """A kernel of fewer pixels is too much like a point to choose a search by."""
 _CONVINCING, _CLOSE = 0.78, 0.6
 _MARGIN = 8
-_REFINEMENTS = (0.015, 10), (0.005, 28)
+_REFINEMENTS = (0.015, 10), (0.004, 36)
 """The least noise to assume, and the number of steps."""
 _SUPPLE = 24
 _FAINT = 0.05
