@@ -22,7 +22,7 @@ LONGEST = 40
 _SIDE, _PLACES = 208, 3
 _LARGEST_TOUR = 1.2e6
 """A picture with more pixels is tried whole on a reduced copy."""
-_MERITS, _MERITS_FOR_LAMPS = (0.25, 0.5), (0.65, 0.78)
+_MERITS, _MERITS_FOR_LAMPS = (0.25, 0.5), (0.7, 0.76)
 """Of a change that is not used at all, and of one that is used in full. Beside lamps, it is the
 merit of the whole picture that counts."""
 _DOUBT = 0.08
