@@ -38,7 +38,8 @@ class Alternation:
         is_complete = observation.observed.all() and observation.saturated is None
         floor = self._gain * (_FLOOR_COMPLETE if is_complete else _FLOOR_MASKED)
         # A stronger prior acts as a larger variance would.
-        noise = replace(noise, level=max(noise.level * math.sqrt(tile.model.strength), floor))
+        strength = tile.model.strength * recipe.strength(noise, count)
+        noise = replace(noise, level=max(noise.level * math.sqrt(strength), floor))
         tone, self._level = noise.tone, noise.tone_level / self._gain
         self.encode: Map = tone.encode if tone else np.asarray
         self.decode: Map = tone.decode if tone else np.asarray

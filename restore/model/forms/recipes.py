@@ -21,6 +21,8 @@ StepDenoiser = Callable[[Array, Array, float, int], Array]
 
 _NOISIEST = 0.05
 """The steps' own networks saw too little of noise above this."""
+_STRENGTH_UNDER_GAMMA = 0.7
+"""Their four steps oversmooth whole photographs. This measured best over ISO and JPEG quality."""
 
 
 class Steps(NamedTuple):
@@ -42,6 +44,10 @@ class Recipe:
         """How many steps it takes unless told otherwise."""
         return len(coefficients("schedule.json"))
 
+    def strength(self, noise: Noise, count: int) -> float:
+        """A factor for the noise's variance."""
+        return 1.0
+
     def steps(self, observation: Observation, noise: Noise, count: int) -> Steps:
         denoise = denoiser.load(self.source, observation.grid.workers)
 
@@ -59,6 +65,10 @@ class OwnNetworks(Recipe):
 
     def count(self, noise: Noise) -> int:
         return len(own_steps(noise)) if _is_usual(noise) else super().count(noise)
+
+    def strength(self, noise: Noise, count: int) -> float:
+        is_short = noise.tone is not None and count == len(own_steps(noise)) and _is_usual(noise)
+        return _STRENGTH_UNDER_GAMMA if is_short else 1.0
 
     def steps(self, observation: Observation, noise: Noise, count: int) -> Steps:
         taken, hints = own_steps(noise), describe(observation, noise)
