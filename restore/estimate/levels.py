@@ -76,7 +76,7 @@ def gaussian_noise(found: Findings, settings: Settings) -> tuple[Noise, float]:
         level = max(least, scale.rounding_noise, settings.noise * scale.white)
     # A weight of the user's own, or no prior, names one exact objective.
     is_exact = settings.weight is not None or found.prior.is_flat or level <= _EXACT
-    noise = Noise(level, is_robust=not (is_exact or scale.is_sparse))
+    noise = Noise(level, is_robust=not (is_exact or scale.is_sparse), is_magnified=scale.linear)
     if scale.linear and not (settings.linear and settings.noise is not None):
         noise = _in_light(found, noise, is_given=settings.noise is not None)
     return noise, found.prior.weight(noise.level, found.blur, found.source.channels)

@@ -10,10 +10,15 @@ import numpy as np
 
 from restore.arrays import Array
 from restore.model.filters import from_opponent, to_opponent
+from restore.model.grain import remove_grain
 
 STRIDE = 8
 """The shipped networks' coarsest level, in pixels."""
 WEIGHTS = Path(__file__).parent / "weights"
+OWN_STEPS = 5
+"""How many steps have networks of their own."""
+_GRAIN = 0.22
+"""What rounding to bytes leaves, as a share of sigma. It would show in deep shadows."""
 _RIM = 2
 """The pixels that the first filters read beyond the image."""
 _LEAST_SIGMA = 1e-12
@@ -45,6 +50,9 @@ def stepped(
     if len(image) == 3:
         change = _change(f"steps/chroma-{step + 1}", list(planes), workers, **numbers)
         _add_within_contrast(planes[1:], change)
+    if step == OWN_STEPS - 1 and sigma > _LEAST_SIGMA:
+        for plane in planes:
+            remove_grain(plane, _GRAIN * sigma)
     return from_opponent(planes)
 
 

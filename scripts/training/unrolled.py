@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from restore.model.filters import OPPONENT
 from restore.model.forms.step_schedule import (
+from restore.model.networks import OWN_STEPS
     FEATURES,
     OWN_STEPS,
     Step,

@@ -88,7 +88,7 @@ class OwnNetworks(Recipe):
 
 
 def _is_usual(noise: Noise) -> bool:
-    return CLEAN <= noise.tone_level <= _NOISIEST
+    return CLEAN <= noise.tone_level <= _NOISIEST and not noise.is_magnified
 
 
 def _mirrored(image: Array, way: int) -> Array:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.arrays import Array
-from restore.model.networks import WEIGHTS
+from restore.model.networks import OWN_STEPS, WEIGHTS
 from restore.model.observation import Observation
 from restore.model.sensor.noise import Noise
 from vi_solvers.schedules import Schedule
@@ -17,8 +17,6 @@ from vi_solvers.schedules import Schedule
 CLEAN = 3e-4
 """Just under the least noise that the schedules were trained for."""
 FEATURES = 5
-OWN_STEPS = 5
-"""How many steps have networks of their own."""
 
 
 class Step(NamedTuple):

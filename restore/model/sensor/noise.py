@@ -40,6 +40,8 @@ class Noise:
     """The standard deviation, in working units."""
     is_robust: bool = field(default=False, kw_only=True)
     """Whether a pixel may be plain wrong, so that a large misfit must not pull ever harder."""
+    is_magnified: bool = field(default=False, kw_only=True)
+    """Whether gamma will magnify the result's errors in the shadows, with no `tone` to say so."""
 
     @property
     def least_value(self) -> float | None:
