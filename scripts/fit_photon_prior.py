@@ -1,11 +1,12 @@
 #!/usr/bin/env python3
 """Fit the rule of `restore.model.priors.local` on generated stacks and star fields.
 
-    python scripts/fit_photon_prior.py restore/model/priors/local.json [ROUNDS]
+    python scripts/fit_photon_prior.py restore/model/priors/local.json plane|volume [ROUNDS]
 
 It starts from the installed rule, and takes Gauss-Newton steps through the whole solver. The loss
 is the error in dB, and counts more where a scene trails Richardson-Lucy at its best iteration. A
-round takes about six minutes.
+round takes two minutes for planes, and seven for volumes. So few scenes can be overfitted: check
+the result with `low_counts.py`, and go only part of the way if that loses.
 """
 
 import json
@@ -31,7 +32,7 @@ from restore.pipeline.tile import TileJob
 from restore.pipeline.tiles import whole
 from restore.settings import Settings
 
-IS_POSITIVE = np.array([True, False, False, False] * 3 + [True] * 4 + [False, True])
+IS_POSITIVE = np.array([True, False, False, False] * 4 + [True] * 3 + [False, False, True])
 """These constants are fitted by their logarithm. The others are exponents."""
 NUDGE = np.where(IS_POSITIVE, 0.15, 0.05)
 """The step of a finite difference, and the unit in which steps are damped."""
@@ -51,8 +52,8 @@ def as_vector(rule: Rule) -> Array:
 def as_rule(vector: Array) -> Rule:
     values = np.where(IS_POSITIVE, np.exp(vector), vector).tolist()
     values = [float(f"{value:.3g}") for value in values]
-    edges, slopes, points = (PowerLaw(*values[n : n + 4]) for n in (0, 4, 8))
-    return Rule(edges, slopes, points, *values[12:])
+    edges, slopes, points, widths = (PowerLaw(*values[n : n + 4]) for n in (0, 4, 8, 12))
+    return Rule(edges, slopes, points, widths, *values[16:])
 
 
 class Case:
@@ -115,18 +116,30 @@ def improved(cases: Sequence[Case], vector: Array) -> Array:
     return vector
 
 
-def main(path: str, rounds: str = "4") -> None:
-    keep_freed_memory()
-    rng, vector = np.random.default_rng(0), as_vector(fitted_rule())
-    recordings = [
-        *islice(specimens.recordings(rng, (116, 116), (25, 25)), 36),
+def planes(rng: specimens.Random) -> list[Recording]:
+    frame, psf = (104, 104), (21, 21)
+    kinds = (*specimens.KINDS, specimens.mounds, specimens.sections)
+    # Dim pictures, every other one, are where the prior decides the most.
+    dim = specimens.recordings(rng, frame, psf, (spots, specimens.mounds, fibres))
+    return [*islice(specimens.recordings(rng, frame, psf, kinds), 48), *islice(dim, 0, 36, 2)]
+
+
+def volumes(rng: specimens.Random) -> list[Recording]:
+    kinds = (specimens.points, bodies, fibres, spots)
+    return [
         *islice(specimens.recordings(rng, (15, 46, 46), (9, 15, 15), (bodies, droplets)), 4),
-        *islice(specimens.recordings(rng, (20, 50, 50), (17, 27, 27), (spots, bodies, fibres)), 9),
+        *islice(specimens.recordings(rng, (20, 50, 50), (17, 27, 27), kinds), 14),
     ]
-    cases = list(map(Case, recordings))
+
+
+def main(path: str, kind: str, rounds: str = "4") -> None:
+    keep_freed_memory()
+    recordings = {"plane": planes, "volume": volumes}[kind](np.random.default_rng(0))
+    cases, vector = list(map(Case, recordings)), as_vector(fitted_rule(kind == "volume"))
     for _ in range(int(rounds)):
         vector = improved(cases, vector)
-        Path(path).write_text(json.dumps(asdict(as_rule(vector))) + "\n")
+        rules = json.loads(Path(path).read_text()) | {kind: asdict(as_rule(vector))}
+        Path(path).write_text(json.dumps(rules) + "\n")
 
 
 if __name__ == "__main__":

@@ -34,13 +34,18 @@ class Recording:
         return float(10 * np.log10(self.truth.var() / (estimate - self.truth).var()))
 
 
-def spots(shape: Shape, rng: Random) -> Array:
+def spots(shape: Shape, rng: Random, widest: float = 1.1) -> Array:
     """Vesicles or stars, over a range of brightness."""
     scene = np.zeros(shape)
     number = round(scene.size * _between(rng, 5e-5, 5e-4) * (1 if len(shape) == 3 else 6)) + 4
     brightness = rng.lognormal(0, rng.uniform(0.2, 0.6 if len(shape) == 3 else 1.3), number)
     np.add.at(scene, tuple(rng.integers(n, size=number) for n in shape), brightness)
-    return np.asarray(ndimage.gaussian_filter(scene, rng.uniform(0.55, 1.1)))
+    return np.asarray(ndimage.gaussian_filter(scene, rng.uniform(0.55, widest)))
+
+
+def points(shape: Shape, rng: Random) -> Array:
+    """Spots hardly wider than a voxel, such as beads or single transcripts."""
+    return spots(shape, rng, widest=0.8)
 
 
 def fibres(shape: Shape, rng: Random) -> Array:
@@ -98,6 +103,20 @@ def droplets(shape: Shape, rng: Random) -> Array:
         distance = np.linalg.norm(places - rng.random(len(shape)) * shape, axis=-1)
         scene += rng.uniform(0.3, 1) * (distance < _between(rng, 3, 10))
     return scene
+
+
+def mounds(shape: Shape, rng: Random) -> Array:
+    """Soft objects on a faint, uneven ground: cells out of focus, or galaxies."""
+    soft = ndimage.gaussian_filter(droplets(shape, rng) + tissue(shape, rng), _between(rng, 1.5, 6))
+    return np.asarray(soft ** rng.uniform(1, 2) + rng.uniform(0, 0.3) * clouds(shape, rng))
+
+
+def sections(shape: Shape, rng: Random) -> Array:
+    """Tissue whose areas are shaded and grainy, and crossed by fibres."""
+    grain = ndimage.gaussian_filter(rng.normal(size=shape), rng.uniform(0.7, 2))
+    shading = np.exp(rng.uniform(0, 0.15) * grain / grain.std()) * clouds(shape, rng) ** 0.3
+    lines = fibres(shape, rng)
+    return np.asarray(tissue(shape, rng) * shading + rng.uniform(0, 0.6) * lines / lines.max())
 
 
 KINDS = (spots, fibres, bodies, clouds, tissue, droplets)

@@ -63,22 +63,25 @@ class Rule:
     edges: PowerLaw
     slopes: PowerLaw
     spots: PowerLaw
+    widths: PowerLaw
+    """Steps below this count as slopes, which spares them a staircase."""
     dark: float
     """Added to m, in standard deviations of the dark's noise."""
     least_roughness: float
     """Added to r."""
-    width: float
-    """Steps below this share of m count as slopes, which spares them a staircase."""
     spotty: float
     """Where t is ½: the neighbourhood's roughness, over that of a barely restored point."""
     spotty_by_psf: float
+    spotty_by_light: float
     steepness: float
     """The power of that ratio in t's odds."""
 
 
 @cache
-def fitted_rule() -> Rule:
-    stored = json.loads(resources.files(__package__).joinpath("local.json").read_text())
+def fitted_rule(is_volume: bool) -> Rule:
+    """A plane has far fewer pixels on an object than a volume, so each has a rule of its own."""
+    rules = json.loads(resources.files(__package__).joinpath("local.json").read_text())
+    stored = rules["volume" if is_volume else "plane"]
     fields: dict[str, Any] = {k: PowerLaw(*v) if np.ndim(v) else v for k, v in stored.items()}
     return Rule(**fields)
 
@@ -159,7 +162,8 @@ class Weigher:
         power[..., 1:] *= 2
         roughness = float((power * grid.laplacian()).sum() / power.sum())
         norm = float(np.linalg.norm(psf.ravel())) / _TYPICAL_NORM
-        return cls(fitted_rule(), photon, math.sqrt(1 + dark), norm, roughness, strength)
+        rule = fitted_rule(psf.squeeze().ndim > 2)
+        return cls(rule, photon, math.sqrt(1 + dark), norm, roughness, strength)
 
     def typical_edge(self, brightness: float) -> float:
         """The edge's weight at that brightness, before roughness counts."""
@@ -181,9 +185,10 @@ class Weigher:
             at = self.psf_norm, np.log(m), np.log(r / m + rule.least_roughness)
             edge[part] = (1 - t) * rule.edges(*at)
             curvature[part] = (1 - t) * rule.slopes(*at) + t * rule.spots(*at)
+            light[part] = rule.widths(*at)
         edge *= self.strength
         curvature *= self.strength / self.photon
-        light *= rule.width * self.photon
+        light *= self.photon
         return LocalWeights(edge, light, curvature)
 
     def _texture(self, light: Array, dark: float) -> tuple[Array, Array]:
@@ -198,7 +203,7 @@ class Weigher:
             ndimage.uniform_filter(a, _WIDE, mode="wrap", axes=axes) for a in (energy, power)
         )
         spotty = self.point_roughness * self.rule.spotty * self.psf_norm**self.rule.spotty_by_psf
-        ratio = wide.clip(0) / (power.clip(dark**2) * spotty)
+        ratio = wide.clip(0) / (power.clip(dark**2) ** (1 + self.rule.spotty_by_light) * spotty)
         odds = ratio.clip(1e-4, 1e4) ** self.rule.steepness
         return np.sqrt(near), odds / (1 + odds)
 
