@@ -8,14 +8,13 @@ from torch import Tensor, nn
 
 from restore.model.filters import OPPONENT
 from restore.model.forms.step_schedule import (
-from restore.model.networks import OWN_STEPS
     FEATURES,
-    OWN_STEPS,
     Step,
     averaging,
     describe,
     own_steps,
 )
+from restore.model.networks import OWN_STEPS
 from restore.model.sensor.data_step import QUICK, THOROUGH
 from training.cameras import Exposure
 from training.data_steps import differentiable_step
