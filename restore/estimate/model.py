@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 _EDGE_SHARES, _LEAST_INTERIOR_SIDE = (0.03, 0.045), 512
 """Between these shares of the picture within the PSF's reach of an edge, the edges take over."""
-_MOSTLY = 0.9
+_MOSTLY, _NEAR_WHITE = 0.9, 0.9
 _NO_BLUR_IN_STACK = (
     "No blur was found within the planes, so they are unchanged. A z-stack needs a 3-D PSF: a "
     "measured one, or widefield:na=?,wavelength=?,immersion=? with its voxel size."
@@ -105,7 +105,9 @@ def _estimated_blur(scene: Source, scale: Scale, settings: Settings) -> "BlurEst
 
     part = scene.cropped(settings.region)
     view = ColourView.in_register(part, scale)
-    white = scale.clipped_at if scale.saturation is None else scale.saturation
+    # A pile of values well below white may be a page or a plate, whose edges are what is needed.
+    is_white = scale.saturation is not None and scale.saturation > _NEAR_WHITE * scale.unit
+    white = scale.saturation if is_white or scene.white_level else scale.clipped_at
     black, clipped_at = map(float, scale.to_working([0, math.inf if white is None else white]))
     encoding = blind.Encoding(
         blind.Gamma(black, scale.white), partial(_odds, part, scale, settings)

@@ -6,6 +6,7 @@ from scipy import ndimage, signal
 from restore.estimate.blind import estimate_blur
 from restore.estimate.blind.lamps import lamp_trail
 from restore.estimate.blind.picture import Picture
+from restore.model import psf
 
 
 @pytest.fixture(scope="module")
@@ -57,6 +58,17 @@ def test_a_long_trail_is_found_in_text(likeness, hook):
     trail = ndimage.zoom(hook, 33 / 21, order=1)
     blurred = signal.fftconvolve(np.asarray(page), trail / trail.sum(), "valid")
     assert likeness(estimate_blur(np.rint(blurred) / 255).psf, trail) > 0.8
+
+
+def test_a_motion_that_is_long_for_a_small_crop(likeness):
+    plate = Image.new("L", (260, 110), 70)
+    pen = ImageDraw.Draw(plate)
+    pen.rectangle((30, 28, 230, 82), fill=225)
+    pen.text((40, 32), "MX 2058", 20, ImageFont.load_default(44))
+    streak = psf.motion(37, 172)
+    blurred = ndimage.convolve(np.asarray(plate, float), streak)
+    blurred += np.random.default_rng(0).normal(0, 1, blurred.shape)
+    assert likeness(estimate_blur(np.rint(blurred) / 255).psf, streak) > 0.9
 
 
 def test_a_sharp_picture_is_left_alone(scene):

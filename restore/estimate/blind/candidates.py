@@ -1,6 +1,7 @@
 """The blurs that a picture's spectrum suggests, and the noise to assume with each."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 from restore.arrays import Array
@@ -11,6 +12,7 @@ from restore.estimate.blind.likelihood import Fit, noise_ceiling
 from restore.estimate.blind.picture import Picture, whole
 from restore.estimate.blind.regions import TILE, Tile
 from restore.estimate.blind.spectra import Spectrum
+from restore.estimate.blind.streaks import likely_streaks
 from restore.model import psf
 from restore.model.blur import Psf, PsfField
 
@@ -53,6 +55,11 @@ class Suggestions:
         spec = fitted.spec_at(self.reduction)
         noise = self._noise_with(fitted.fit, _MISMATCH_ERROR * fitted.mismatch)
         return Candidate(Psf(psf.from_spec(spec, 2), spec), noise, self.picture.gamma)
+
+    def streaks(self, direction: float) -> list[Candidate]:
+        region = whole(self.picture.around(self.court.centres[0], 3 * TILE // 2))
+        found = [Psf(psf.from_spec(spec, 2), spec) for spec in likely_streaks(region, direction)]
+        return [replace(self.free_form(blur.kernel), blur=blur) for blur in found]
 
     def misfit(self, kernel: Array) -> float:
         return parametric.fit_kernel(self.spectrum, kernel).cost

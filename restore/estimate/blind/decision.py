@@ -23,7 +23,7 @@ SMALLEST_SIDE = 32
 
 _PATCHES = 170
 _LEAST_SPREAD = 0.7
-"""The deviation, in pixels, of the blur that a sharp picture may owe to its lens."""
+"""The deviation, in pixels, of the least blur that is removed."""
 _WORTHWHILE, _LEAST_MERIT, _SURE_MERIT, _CAUTION = 0.3, 0.45, 0.65, 1.3
 _SIMPLICITY, _OUTCLASSED = 1.1, 0.5
 """A free-form kernel can please the judge by chance, so unless it is asked for it must bring so
@@ -127,13 +127,13 @@ def _decided(
     if may_be_uniform:
         # Of a long trail a patch may show only the thickness, until the picture is made smaller.
         looks_round = survey.looks_round and not Survey.of(picture, _PATCHES // 3, 2).looks_shaken
-        finalists = inquiry.finalists(looks_round)
+        finalists = inquiry.finalists(looks_round, survey.direction)
         leading = max(hearing.benefit for hearing in finalists)
         for each in finalists:
             is_blur = kernels.spread(each.candidate.blur.kernel) > _LEAST_SPREAD
             if is_blur and each.benefit >= _OUTCLASSED * leading:
                 heard.append(tour(picture, each.candidate) if picture.can_be_seen_whole else each)
-    helpful = [each for each in heard if each.gain > _WORTHWHILE and each.merit > _LEAST_MERIT]
+    helpful = [each for each in heard if _helps(each)]
     if not helpful:
         return BlurEstimate(None, (_TRAILS,)) if has_trails else _left_alone(survey, request)
     winner = max(helpful, key=lambda hearing: _standing(hearing, request))
@@ -142,6 +142,12 @@ def _decided(
     return _found(
         winner, tour(whole, winner.candidate) if whole.can_be_seen_whole else None, request
     )
+
+
+def _helps(hearing: Hearing) -> bool:
+    # A map restores only a part, and its gain over the whole frame is small.
+    least = _WORTHWHILE / (3 if hearing.candidate.blur.name == "auto:local" else 1)
+    return hearing.gain > least and hearing.merit > _LEAST_MERIT
 
 
 def _standing(hearing: Hearing, request: Request) -> float:

@@ -45,13 +45,15 @@ class Inquiry:
         self._suggested: dict[tuple[Gamma | None, int], Suggestions] = {}
         self._heard: dict[tuple[bytes, Gamma | None], Hearing] = {}
 
-    def finalists(self, looks_round: bool) -> list[Hearing]:
-        """`looks_round` tells that the patches show a lens's blur, rather than a camera's path."""
+    def finalists(self, looks_round: bool, direction: float | None) -> list[Hearing]:
+        """The patches may show a lens's blur, or a straight motion in some direction."""
         # Few parameters cannot mimic gamma, so a simple blur is a fair witness of the encoding.
         simple = self._suggestions(None).best
         simple = self._suggestions(self._gamma_under(simple.candidate.blur)).best
         if looks_round and not self.request.shake and simple.merit > _BEYOND_DOUBT:
             return [simple]
+        if direction is not None and simple.merit < _BEYOND_DOUBT:
+            simple = _better(simple, *self._streaks(direction))
         search = self._search(None)
         trails = search.rough()
         rough = self._hear(search.kernel_of(trails[0]), None)
@@ -78,6 +80,12 @@ class Inquiry:
 
     def with_field(self, field: PsfField) -> Tour:
         return tour(self.picture, self._suggestions(self._gamma_under(field)).varying(field))
+
+    def _streaks(self, direction: float) -> list[Hearing]:
+        found = self._suggestions(None).streaks(direction)
+        if gamma := found and self._gamma_under(found[0].blur):
+            found = self._suggestions(gamma).streaks(direction)
+        return list(map(self.court.hear, found))
 
     def _hear(self, kernel: Array, gamma: Gamma | None) -> Hearing:
         if (key := (kernel.tobytes(), gamma)) not in self._heard:

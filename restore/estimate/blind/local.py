@@ -71,7 +71,7 @@ def _classes() -> tuple[Array, Array]:
 def _distances() -> Array:
     """Between the classes: how their spreads differ, relative to their size."""
     kinds, sizes = _classes()
-    deviations = np.select([kinds == "motion", kinds == "disk"], [12**-0.5, 0.5], 1) * abs(sizes)
+    deviations = np.where(kinds == "none", 0, reader.spreads())
     stretch = np.where(kinds == "motion", deviations / 2 * np.exp(2j * np.angle(sizes)), 0)
     even = deviations - abs(stretch)
     apart = np.hypot(even[:, None] - even, abs(stretch[:, None] - stretch))

@@ -44,6 +44,11 @@ def prior() -> Array:
     return np.repeat([*SHARES.values()] / counts, counts).astype(np.float32)
 
 
+def spreads() -> Array:
+    """Each class's standard deviation along its long axis, in pixels. A trail's has no bound."""
+    return np.concatenate([[0, np.inf], SIGMAS, RADII / 2, np.tile(LENGTHS / 12**0.5, DIRECTIONS)])
+
+
 def features(patches: Array) -> Array:
     """Shape (count, `DIRECTIONS`, measures). Contrast changes only the last few."""
     patches = patches.astype(np.float32)

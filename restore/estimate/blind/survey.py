@@ -16,6 +16,8 @@ _MOST_MISSING = 0.08
 _SURE, _RULED_OUT = 0.85, 0.02
 _SHARP_SHARE, _SOFT_SHARE = 0.1, 0.2
 _LEAST_CONTRAST, _NIGHT = 0.025, 0.2
+_SLIGHT = 1.05
+"""The spread, in pixels, of a blur that a sharp picture may owe to its lens."""
 _DOUBT = 0.05
 """The odds that a patch is misread, or has a blur of its own."""
 _AS_SHARP = 0.55
@@ -117,13 +119,22 @@ class Survey:
 
     @property
     def looks_soft(self) -> bool:
-        """Wholly or in part. A trail that is as long as a patch leaves each of them in doubt."""
-        return self.soft_share > _SOFT_SHARE or (self.looks_shaken and not self.is_partly_sharp)
+        """Wholly or in part, or maybe: a blur as long as a patch leaves each of them in doubt."""
+        is_slight = (
+            self.has_detail.any() and reader.spreads()[self.uniform_support.argmax()] < _SLIGHT
+        )
+        return self.soft_share > _SOFT_SHARE or not (is_slight or self.is_partly_sharp)
 
     @property
     def looks_round(self) -> bool:
         """Whether one blur for all would be a lens's, rather than a camera's path."""
         return bool(reader.GAUSSIANS.start <= self.uniform_support.argmax() < reader.DISKS.stop)
+
+    @property
+    def direction(self) -> float | None:
+        """In radians, if one blur for all would be a straight motion."""
+        number = int(self.uniform_support.argmax()) - reader.MOTIONS.start
+        return number // len(LENGTHS) * math.pi / DIRECTIONS if number >= 0 else None
 
     @property
     def looks_shaken(self) -> bool:
