@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
-"""Fit the rule of `restore.model.priors.local` on generated stacks and star fields.
+"""Fit the rule of `restore.model.local_weights` on generated stacks and star fields.
 
-    python scripts/fit_photon_prior.py restore/model/priors/local.json plane|volume [ROUNDS]
+    python scripts/fit_photon_prior.py restore/model/local_weights.json plane|volume [ROUNDS]
 
 It starts from the installed rule, and takes Gauss-Newton steps through the whole solver. The loss
 is the error in dB, and counts more where a scene trails Richardson-Lucy at its best iteration. A
@@ -23,7 +23,7 @@ from specimens import Recording, bodies, droplets, fibres, spots
 from restore.arrays import Array
 from restore.estimate.model import estimate_model
 from restore.model.blur import Psf
-from restore.model.priors.local import PowerLaw, Rule, fitted_rule
+from restore.model.local_weights import PowerLaw, Rule, fitted_rule
 from restore.model.sensor.poisson import PoissonNoise
 from restore.pipeline.axes import Layout
 from restore.pipeline.machine import keep_freed_memory

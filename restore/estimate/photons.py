@@ -10,8 +10,8 @@ from restore.arrays import Array
 from restore.estimate.counts import PhotonTransfer, dark_level, photon_transfer
 from restore.model import psf as psfs
 from restore.model.constraints import Requested
+from restore.model.local_weights import Weigher
 from restore.model.priors import prior_from
-from restore.model.priors.local import Weigher
 from restore.model.sensor.poisson import PoissonNoise
 from restore.model.sensor.scale import Scale
 from restore.settings import Settings

@@ -12,9 +12,9 @@ from skimage import data
 import restore
 import vi_solvers as vi
 from restore.estimate.counts import dark_level, photon_transfer
+from restore.model import local_weights as local
 from restore.model.blur import Convolution
 from restore.model.observation import grid_for
-from restore.model.priors import local
 from restore.options import read_size, size_text
 from restore.pipeline.machine import free_memory
 

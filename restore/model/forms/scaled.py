@@ -11,7 +11,7 @@ import numpy as np
 import vi_solvers as vi
 from restore.arrays import Array
 from restore.model.forms import Form, Formulation, TileModel
-from restore.model.priors.local import LocalWeights
+from restore.model.local_weights import LocalWeights
 from restore.model.sensor.poisson import PoissonNoise
 from vi_solvers.arrays import length
 

@@ -16,7 +16,7 @@ from restore.model.sensor.scale import Scale
 from restore.model.sensor.terms import AtLeast, KullbackLeibler, Spread
 
 if TYPE_CHECKING:
-    from restore.model.priors.local import LocalWeights, Weigher
+    from restore.model.local_weights import LocalWeights, Weigher
 
 # The penalties r of Q = Σ rᵢKᵢᵀKᵢ change the speed and not the solution.
 _DATA_PENALTY, _EXPLICIT_DATA_PENALTY = 0.5, 0.1

@@ -80,7 +80,7 @@ class Rule:
 @cache
 def fitted_rule(is_volume: bool) -> Rule:
     """A plane has far fewer pixels on an object than a volume, so each has a rule of its own."""
-    rules = json.loads(resources.files(__package__).joinpath("local.json").read_text())
+    rules = json.loads(resources.files(__package__).joinpath("local_weights.json").read_text())
     stored = rules["volume" if is_volume else "plane"]
     fields: dict[str, Any] = {k: PowerLaw(*v) if np.ndim(v) else v for k, v in stored.items()}
     return Rule(**fields)
