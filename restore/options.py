@@ -32,7 +32,9 @@ class Option:
     """Its flag, where that is not its name."""
 
     def read(self, name: str, value: Any) -> Any:
-        """The value as `Settings` keeps it, or a ValueError. Numbers may come as text."""
+        """The value as `Settings` keeps it, or a ValueError. It may come as text."""
+        if self.kind is bool and isinstance(value, str):
+            value = {"True": True, "False": False}.get(value, value)
         if self.kind is bool and value not in (True, False):
             raise ValueError(f"{name} must be True or False, not {value!r}")
         if self.choices and not self.is_open:

@@ -14,9 +14,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from restore.arrays import Array
 
-_GROUP = 28
+_GROUP = 18
 """Patches in a group."""
-_BLOCK, _SEARCH = 6, 18
+_BLOCK, _SEARCH = 6, 30
 """So many leaders a side share one window to search, which reaches so many pixels past them."""
 _BATCH = 64
 """Groups that are filtered at once, within the processor's cache."""

@@ -257,3 +257,11 @@ def test_a_papers_method_with_the_denoiser_as_its_map_nears_the_default(grey, ps
     truth, blurred = photograph(grey[:, :56, 20:76], HOOK, 0.01)
     default = psnr(truth, restored(blurred, HOOK, 0.01))
     assert psnr(truth, restored(blurred, HOOK, 0.01, prior="learned", alg=alg)) > default - 0.6
+
+
+def test_best_may_be_given_as_text(grey):
+    deblur = partial(restored, grey[:, :24, :24], DISK, 0.01)
+    np.testing.assert_array_equal(deblur(best="False"), deblur())
+    np.testing.assert_array_equal(deblur(best="True"), deblur(best=True))
+    with pytest.raises(ValueError, match="True or False"):
+        deblur(best="no")

@@ -14,15 +14,15 @@ from restore.model.observation import Observation
 from restore.model.sensor.noise import Noise
 from restore.model.similar_patches import SimilarPatches
 
-_PLAIN, _PATCHED = 4, 5
+_PLAIN, _PATCHED = 4, 12
 """The second run's steps with the network alone, and with the patches' filter after it."""
-_SIDES = 7, 6
+_SIDES = 6, 5
 """Of a grey patch in that run and in the last step. Colour has more values, and takes one less."""
-_PATCH_SIGMA, _PATCH_SHARE = 0.85, 0.7
+_PATCH_SIGMA, _PATCH_SHARE = 0.9, 0.7
 """The level of the patches' filter over the network's, and its say beside the network."""
 _LAST_ROW, _LAST_PENALTY = 3, 0.16
 """The last step has no network. It filters at the level of that row of the schedule."""
-_DEFAULT_SHARE = 0.15
+_DEFAULT_SHARE = 0.2
 """The say of the default's result, whose errors are other ones."""
 
 
