@@ -32,23 +32,9 @@ def lettering(rng: Rng) -> Array:
     return np.asarray(paper + (pen - paper) * ink / 255)
 
 
-def fenced(scene: Array, rng: Rng) -> Array:
-    """With a few patches of stripes, as of pickets or clapboards, which are no ringing."""
-    y, x = np.indices(scene.shape)
-    for _ in range(rng.integers(1, 4)):
-        angle = np.pi / 2 * rng.integers(2) + rng.normal(0, 0.15)
-        place = (x + 1j * y - complex(*rng.uniform(0.2, 0.8, 2) * SIDE)) * np.exp(1j * angle)
-        phase = place.real * (1 + rng.normal(0, 0.002) * place.real) / log_uniform(rng, 3.5, 18)
-        stripes = (0.5 + 2 * (np.cos(2 * np.pi * phase) - rng.uniform(-0.7, 0.7))).clip(0, 1)
-        inside = (abs(place.real) < rng.uniform(15, 90)) & (abs(place.imag) < rng.uniform(8, 45))
-        scene = scene + ndimage.gaussian_filter(inside * stripes, 0.4) * (rng.random() - scene)
-    return scene
-
-
 def grey_scenes(rng: Rng, count: int) -> list[Array]:
     painter = Painter(rng)
     photographs = [scene[..., 1] for scene in scenes(rng, count * 6 // 10, SIDE)]
-    photographs[::3] = [fenced(scene, rng) for scene in photographs[::3]]
     leaves = [painter.dead_leaves()[..., 1].clip(0, 1) for _ in range(count * 3 // 10)]
     return [*photographs, *leaves, *(lettering(rng) for _ in range(count // 10))]
 
@@ -124,29 +110,12 @@ def spiked(kernel: Array, rng: Rng) -> Array:
     return centred(kernel + log_uniform(rng, 0.2, 3) * signal.unit_impulse(kernel.shape, "mid"))
 
 
-def hazy(kernel: Array, rng: Rng) -> Array:
-    """As a search leaves it that took the scene's own lines, or its shading, for a faint trail."""
-    kernel = np.pad(kernel, [(max(0, 30 - n // 2),) * 2 for n in kernel.shape])
-    y, x = np.indices(kernel.shape) - np.reshape(kernel.shape, (2, 1, 1)) // 2
-    haze, turn = np.full(kernel.shape, 1e-12), rng.uniform(0, np.pi) * (rng.random() < 0.3)
-    for _ in range(rng.integers(1, 4)):
-        place = (x + 1j * y) * np.exp(1j * (turn + np.pi / 2 * rng.integers(4)))
-        along = (place.real - rng.uniform(0, 14)) / rng.uniform(6, 18)
-        across = (place.imag - rng.normal(0, 2)) / log_uniform(rng, 0.6, 6)
-        haze += np.exp(-(along**4) - across**2)
-    share = log_uniform(rng, 0.15, 0.65)
-    return centred((1 - share) * kernel + share * haze / haze.sum())
-
-
 def blurs(rng: Rng) -> tuple[Array, Array]:
     """The true blur, and the one that it is taken for."""
     true, kind = any_blur(rng), rng.random()
     slight = psfs.gaussian(rng.uniform(0.6, 1.5))
     if rng.random() < 0.5:
         slight = psfs.motion(rng.uniform(2.5, 7), rng.uniform(0, 180))
-    if rng.random() < 0.22:
-        found = hazy(garbled(true, rng, 0.2) if kind < 0.7 else slight, rng)
-        return (found if rng.random() < 0.12 else true), found
     if kind < 0.12:
         sharp = psfs.gaussian(rng.uniform(0.2, 0.5))
         return sharp, (true, spiked(true, rng), slight, slight)[rng.integers(4)]

@@ -237,3 +237,10 @@ def test_the_scaled_method_reaches_scipys_most_likely_scene():
     np.testing.assert_allclose(result.x, best, atol=1e-3)
     with pytest.raises(vi.UnsupportedError, match="ScaledProblem"):
         vi.solve(vi.VariationalInequality(gradient), np.ones(6), "scaled-gradient")
+
+
+def test_a_dark_feature_in_a_bright_field_gets_no_black_specks():
+    scene = 100.0 * data.chelsea()[80:160, 130:210, 1]
+    counts = np.random.default_rng(0).poisson(ndimage.gaussian_filter(scene, 1.5)).astype("f4")
+    restored = restore.deblur(counts, "gaussian:1.5", noise_model="poisson")
+    assert restored.min() > scene.min() / 2

@@ -20,6 +20,7 @@ from vi_solvers.sets import Box
 
 _CHUNK = 2**16
 """Entries that are updated at a time, so that no temporary is as large as a point."""
+_AGAINST_THE_SLOPE = 0.9
 
 
 class ScaledProblem(VariationalInequality):
@@ -75,6 +76,7 @@ class ScaledGradient(Method):
 
     x = max(z − λF(z), κz),   z⁺ = max(x + θₙ(x − x⁻), κx),   θₙ = n/(n + delay)
 
+    Where F(z) < 0, z⁺ is at least 0.9x.
     Both are also held above the problem's bound. It keeps three arrays, and its iterates are the z.
     """
 
@@ -126,6 +128,8 @@ class ScaledGradient(Method):
             if problem.importance is not None:
                 move *= problem.importance.reshape(-1)[first : first + _CHUNK]
             squares += dot(move, move)
-            np.maximum(new + inertia * (new - last), self.shrink * new).clip(least, out=out)
+            # Near 0 the metric vanishes, and an entry that inertia took there would not come back.
+            kept = np.where(out < 0, _AGAINST_THE_SLOPE, self.shrink).astype(new.dtype) * new
+            np.maximum(new + inertia * (new - last), kept).clip(least, out=out)
             last[:] = new
         return math.sqrt(squares)
