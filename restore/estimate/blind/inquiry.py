@@ -1,5 +1,6 @@
 """The search for the one kernel that restores a picture best, and for its encoding."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -72,6 +73,8 @@ class Inquiry:
         reductions = {1, max(1, round(kernels.length(leader.kernel) / LONGEST))}
         gamma = shaken.candidate.gamma
         simple = _better(simple, *(self._suggestions(gamma, n).best for n in reductions))
+        if direction is not None and shaken.merit < _SURE and _crosses(shaken, direction):
+            return [simple]
         if not self.request.shake and shaken.benefit < _AGAINST_SPECTRUM * simple.benefit:
             misfit = self._suggestions(gamma).misfit
             if misfit(simple.candidate.blur.kernel) < misfit(shaken.candidate.blur.kernel):
@@ -116,3 +119,10 @@ class Inquiry:
 
 def _better(*hearings: Hearing) -> Hearing:
     return max(hearings, key=lambda hearing: hearing.gain)
+
+
+def _crosses(hearing: Hearing, direction: float) -> bool:
+    """A kernel that lies across the patches' streaks has copied the scene's own lines."""
+    kernel = hearing.candidate.blur.kernel
+    along, across = (kernels.spread_along(kernel, direction + turn) for turn in (0, math.pi / 2))
+    return across > along

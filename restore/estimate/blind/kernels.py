@@ -89,9 +89,17 @@ def enlarged(kernel: Array, factor: float, size: int) -> Array:
 
 def spread(kernel: Array) -> float:
     """The standard deviation along the kernel's long axis, in pixels."""
-    places = np.indices(kernel.shape).reshape(2, -1)
-    covariance = np.cov(places, aweights=kernel.ravel(), bias=True)
-    return math.sqrt(max(np.linalg.eigvalsh(covariance)[-1], 0))
+    return math.sqrt(max(np.linalg.eigvalsh(_covariance(kernel))[-1], 0))
+
+
+def spread_along(kernel: Array, angle: float) -> float:
+    """That in one direction, in radians from rightwards towards upwards."""
+    way = np.array([-math.sin(angle), math.cos(angle)])
+    return math.sqrt(max(way @ _covariance(kernel) @ way, 0))
+
+
+def _covariance(kernel: Array) -> Array:
+    return np.cov(np.indices(kernel.shape).reshape(2, -1), aweights=kernel.ravel(), bias=True)
 
 
 def length(kernel: Array) -> float:
