@@ -16,7 +16,7 @@ from restore.arrays import Array
 
 _GROUP = 18
 """Patches in a group."""
-_BLOCK, _SEARCH = 6, 30
+_BLOCK, _SEARCH = 6, 24
 """So many leaders a side share one window to search, which reaches so many pixels past them."""
 _BATCH = 64
 """Groups that are filtered at once, within the processor's cache."""

@@ -17,7 +17,7 @@ _LOOKING, _LOOKING_PER_MP = 20, 8
 _UNKNOWN_BLUR = 700
 _CONVEX_PER_MP, _DENOISER_PER_MP = 70, 280
 """For each channel."""
-_BEST = 9
+_BEST = 11
 """Times the default's."""
 _PROBE = 256
 

@@ -14,7 +14,7 @@ from restore.model.observation import Observation
 from restore.model.sensor.noise import Noise
 from restore.model.similar_patches import SimilarPatches
 
-_PLAIN, _PATCHED = 4, 12
+_PLAIN, _PATCHED = 4, 10
 """The second run's steps with the network alone, and with the patches' filter after it."""
 _SIDES = 6, 5
 """Of a grey patch in that run and in the last step. Colour has more values, and takes one less."""
