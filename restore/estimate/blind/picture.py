@@ -78,7 +78,8 @@ class Picture:
     def __getitem__(self, window: tuple[slice, slice]) -> Array:
         values = np.asarray(self.image[window], np.float32)
         values = values.reshape(-1, *values.shape[-2:])
-        is_clipped = (values >= self.clipped_at).any(axis=0)
+        # A sky often clips in blue alone, which is a small part of the grey.
+        is_clipped = (values[: 2 if len(values) == 3 else None] >= self.clipped_at).any(axis=0)
         if self.gamma:
             values = self.gamma.undone(values)
         grey = np.tensordot(_LUMA, values, 1) if len(values) == 3 else values.mean(axis=0)
