@@ -43,6 +43,10 @@ class Candidate:
     scale: float = 1
     """The blur is that of the picture made so much smaller."""
 
+    @property
+    def is_free_form(self) -> bool:
+        return self.blur.name.startswith("auto:shake")
+
     @cached_property
     def reduction(self) -> float:
         return self.scale * max(1, kernels.length(self.blur.kernel) / LONGEST)
@@ -98,9 +102,9 @@ class Tour(Hearing):
             ndimage.gaussian_filter(values, _SMOOTHING)
             for values in (weights * self.verdict.merit, weights)
         )
-        # Lamps magnify a kernel's errors, and the judge cannot see that.
+        # Lamps magnify a free-form kernel's errors, and the judge cannot see that.
         unseen = ndimage.maximum_filter(1 - self.verdict.is_seen, 2 * round(_SMOOTHING) + 1)
-        doubt = np.interp(self.merit, _MERITS_FOR_LAMPS, (1, 0))
+        doubt = np.interp(self.merit, _MERITS_FOR_LAMPS, (1, 0)) * self.candidate.is_free_form
         shares = np.interp(merit / total, _MERITS, (0, 1)) * self._is_blurred
         shares *= 1 - doubt * ndimage.gaussian_filter(unseen, _SMOOTHING / 2)
         return Trust(shares.astype(np.float32), self.nodes)

@@ -151,8 +151,8 @@ def _helps(hearing: Hearing) -> bool:
 
 
 def _standing(hearing: Hearing, request: Request) -> float:
-    is_free_form = hearing.candidate.blur.name.startswith("auto:shake")
-    return hearing.benefit * (_SIMPLICITY if is_free_form == request.shake else 1)
+    is_favoured = hearing.candidate.is_free_form == request.shake
+    return hearing.benefit * (_SIMPLICITY if is_favoured else 1)
 
 
 def _left_alone(survey: Survey, request: Request) -> BlurEstimate:

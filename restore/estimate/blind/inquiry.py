@@ -15,8 +15,9 @@ from restore.estimate.blind.request import Request
 from restore.estimate.blind.shake import ShakeSearch, Trail
 from restore.model.blur import Blur, PsfField
 
-_MATURITY = 1.1
-"""The judge hardly sees what a refinement adds, so the earlier stage must gain so much more."""
+_SOUND, _MATURITY = 0.75, 1.1
+"""The judge hardly sees what a refinement adds. With that merit the last one stands, and otherwise
+an earlier stage must gain so many times as much."""
 _AGAINST_ODDS, _AGAINST_SPECTRUM = 1.25, 1.5
 """The judge leans towards values as stored and towards free-form kernels. Against other evidence,
 they must bring so many times the benefit."""
@@ -99,6 +100,8 @@ class Inquiry:
         search = self._search(gamma)
         stages = trail, *search.refined(search.followed(trail))
         hearings = [self._hear(search.kernel_of(stage), gamma) for stage in stages]
+        if hearings[-1].merit > _SOUND:
+            return hearings[-1]
         return max(
             hearings, key=lambda hearing: hearing.gain * _MATURITY ** hearings.index(hearing)
         )
