@@ -92,7 +92,8 @@ def estimate_model(
         weight,
         weight / automatic,
         _spacing(settings.voxel_size, source.ndim),
-        _interior(source.space, blur.kernel),
+        # Only under one PSF is the metric exact, so that the interior settles at once.
+        _interior(source.space, blur.kernel) if isinstance(blur, Psf) else 0.0,
         tuple(notices),
         trust,
     )

@@ -116,3 +116,17 @@ def test_an_array_is_a_grid_unless_it_fits_the_image_as_one_kernel():
     assert restore.deblur_detailed(video, grid, **options).blur.layout == (2, 3)
     assert restore.deblur_detailed(RNG.random((4, 5, 9, 9)), grid, **options).psf.ndim == 4
     assert restore.deblur_detailed(RNG.random((5, 9, 9)), grid[:1], **options).psf.ndim == 3
+
+
+def test_a_large_picture_is_not_stopped_early():
+    sharp = np.pad(data.camera() / 255, (0, 256), "symmetric")
+    field = restore.PsfField([[gaussian(sigma, 9) for sigma in (0.4, 1.5)]] * 2)
+    share = ((np.arange(768) - 191.5) / 384).clip(0, 1)
+    slight, strong = (ndimage.convolve(sharp, kernel) for kernel in field.kernels[0])
+    given = slight + share * (strong - slight)
+    given += np.random.default_rng(0).normal(0, 0.005, given.shape)
+    usual, long = (
+        np.std(restore.deblur(given, field, prior="tv", **options) - sharp)
+        for options in ({}, {"tol": 0, "max_iter": 30})
+    )
+    assert usual < 1.05 * long
