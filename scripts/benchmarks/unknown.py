@@ -11,6 +11,7 @@ from benchmarks.scenes import MOTION, snapshot
 from benchmarks.table import Row, fastest
 from restore.arrays import Array
 from restore.pipeline.run import prepare
+from restore.source import Origin
 
 
 def unknown() -> list[Row]:
@@ -18,19 +19,17 @@ def unknown() -> list[Row]:
     scene = np.pad(data.stereo_motorcycle()[0], [(0, 300), (0, 59), (0, 0)], "symmetric") / 255
     trail = hand_shake(rng, 41)
     shaken = photograph(scene, trail, rng, 0.005, quality=95)
-    sharp, moved = snapshot(3000, 4000)
-    return [
-        _row("800 × 800, camera shake", shaken, trail),
-        _row("12 MP, straight motion", moved, MOTION),
-        _row("800 × 800, sharp", np.rint(255 * scene).astype(np.uint8), trail),
-        _row("12 MP, sharp", sharp, MOTION),
+    small = _rows("800 × 800", np.rint(255 * scene).astype(np.uint8), shaken, trail)
+    return small + _rows("12 MP", *snapshot(3000, 4000), MOTION)
+
+
+def _rows(size: str, sharp: Array, blurred: Array, psf: Array) -> list[Row]:
+    estimates = [
+        partial(prepare, x, restore.Settings(), -1, [], Origin()) for x in (blurred, sharp)
     ]
-
-
-def _row(work: str, picture: Array, psf: Array) -> Row:
-    estimate = partial(prepare, picture, restore.Settings(), -1)
-    (ours, prepared), (given, _) = fastest([estimate, partial(restore.deblur, picture, psf)], 2)
-    found = prepared.job.model.blur.name
-    return Row(
-        work, f"estimate {ours:.3g} s, `{found}`", f"restoration {given:.3g} s", ours / given
-    )
+    *runs, (given, _) = fastest([*estimates, partial(restore.deblur, blurred, psf)], 2)
+    beside = f"restoration {given:.3g} s"
+    return [
+        Row(f"{size}, {kind}", f"{ours:.3g} s, `{found.job.model.blur.name}`", beside, ours / given)
+        for kind, (ours, found) in zip(("blurred", "sharp"), runs, strict=True)
+    ]
