@@ -37,7 +37,8 @@ _SMOOTHED_CHROMA = 0.6
 _DECLARED = 2.0
 """The log-odds that a file's own word adds. Synthetic blur is saved with a profile too."""
 _CAUTION = 0.4
-"""To undo a gamma that is not there can spoil a picture; to miss one only gains less."""
+"""Taken off for a picture smaller than a patch. Its evidence is thin, and to undo a gamma that is
+not there can spoil it, while to miss one only gains less."""
 _DEEP = -3.0
 """The log-odds for more than 8 bits, which instruments and programs write in linear values."""
 
@@ -52,7 +53,7 @@ def gamma_odds(source: Source, scale: Scale, blur: Blur, declared: str | None) -
     if signs is None:
         return -math.inf
     odds = _DECLARED if declared else _DEEP * (scale.dtype.itemsize > 1 and source.channels == 1)
-    return float(signs @ _weights() + odds - _CAUTION)
+    return float(signs @ _weights() + odds - _CAUTION * (min(source.space) < _SIDE))
 
 
 def gamma_signs(source: Source, scale: Scale, given: Blur) -> Array | None:
