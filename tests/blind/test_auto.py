@@ -87,6 +87,12 @@ def test_no_blur_is_found_where_there_is_no_scene(picture, spec):
     assert estimate_blur(picture, spec).psf is None
 
 
+def test_a_slight_blur_is_found_in_a_large_picture(photograph, likeness):
+    truth = psf.gaussian(1.8)
+    picture = np.pad(photograph(truth).astype("f4"), (0, 4700), "symmetric")
+    assert likeness(estimate_blur(picture).psf, truth) > 0.95
+
+
 def test_reads_a_bounded_part_of_a_huge_picture(photograph, likeness):
     truth = psf.disk(5)
     tile = photograph(truth)

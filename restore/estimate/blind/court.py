@@ -157,9 +157,20 @@ class Court:
         return [(centre, side if len(apart) > 1 else 3 * side // 2) for centre in apart[:_PLACES]]
 
 
+def can_tour(picture: Picture, candidate: Candidate) -> bool:
+    """A slight blur vanishes from the reduced copy of a large picture."""
+    reduction = _reduction_for_tour(picture, candidate)
+    is_visible = kernels.spread(candidate.blur.kernel) > 2 * _SLIGHT * reduction
+    return picture.can_be_seen_whole and (is_visible or reduction == candidate.reduction)
+
+
+def _reduction_for_tour(picture: Picture, candidate: Candidate) -> float:
+    return max(candidate.reduction, math.sqrt(math.prod(picture.shape) / _LARGEST_TOUR))
+
+
 def tour(picture: Picture, candidate: Candidate) -> Tour:
     """For a picture that `can_be_seen_whole`."""
-    reduction = max(candidate.reduction, math.sqrt(math.prod(picture.shape) / _LARGEST_TOUR))
+    reduction = _reduction_for_tour(picture, candidate)
     side = math.ceil(max(picture.shape) / reduction)
     verdict = _verdict_on(picture, candidate, picture.middle, side, reduction)
     rows, columns = ((np.arange(n) + 0.5) * CELL * reduction for n in verdict.merit.shape)

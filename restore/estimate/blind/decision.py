@@ -7,7 +7,7 @@ from scipy import fft
 
 from restore.arrays import Array
 from restore.estimate.blind import kernels
-from restore.estimate.blind.court import Hearing, Tour, tour
+from restore.estimate.blind.court import Hearing, Tour, can_tour, tour
 from restore.estimate.blind.inquiry import AS_STORED, Encoding, Inquiry
 from restore.estimate.blind.lamps import lamp_trail
 from restore.estimate.blind.picture import GreyImage, Picture
@@ -132,16 +132,20 @@ def _decided(
         for each in finalists:
             is_blur = kernels.spread(each.candidate.blur.kernel) > _LEAST_SPREAD
             if is_blur and each.benefit >= _OUTCLASSED * leading:
-                heard.append(tour(picture, each.candidate) if picture.can_be_seen_whole else each)
+                heard.append(_toured(picture, each))
     helpful = [each for each in heard if _helps(each)]
     if not helpful:
         return BlurEstimate(None, (_TRAILS,)) if has_trails else _left_alone(survey, request)
     winner = max(helpful, key=lambda hearing: _standing(hearing, request))
-    if whole is picture:
-        return _found(winner, winner, request)
-    return _found(
-        winner, tour(whole, winner.candidate) if whole.can_be_seen_whole else None, request
-    )
+    return _found(winner, winner if whole is picture else _toured(whole, winner), request)
+
+
+def _toured(picture: Picture, hearing: Hearing) -> Hearing:
+    """On the whole frame, where that can be judged; otherwise on its parts, as before."""
+    candidate = hearing.candidate
+    if can_tour(picture, candidate):
+        return tour(picture, candidate)
+    return Hearing(candidate, hearing.verdict)
 
 
 def _helps(hearing: Hearing) -> bool:
@@ -163,7 +167,7 @@ def _left_alone(survey: Survey, request: Request) -> BlurEstimate:
     return BlurEstimate(None, (_NO_HELP,) if request.local else (_NO_HELP, _MAY_VARY))
 
 
-def _found(hearing: Hearing, everywhere: Hearing | None, request: Request) -> BlurEstimate:
+def _found(hearing: Hearing, everywhere: Hearing, request: Request) -> BlurEstimate:
     candidate, trust, notices = hearing.candidate, None, []
     if is_uncertain := hearing.merit < _SURE_MERIT:
         notices.append(_UNCERTAIN)
