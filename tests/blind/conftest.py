@@ -6,6 +6,15 @@ from PIL import Image
 from scipy import signal
 from skimage import color, data
 
+from restore.pipeline.machine import one_blas_thread
+
+
+@pytest.fixture(autouse=True)
+def as_the_pipeline_calls_it():
+    """Two test processes whose BLAS threads spin would slow each other severalfold."""
+    with one_blas_thread():
+        yield
+
 
 @pytest.fixture(scope="session")
 def scene():
